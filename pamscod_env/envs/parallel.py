@@ -1,0 +1,65 @@
+"""The PettingZoo view: one agent for each signal."""
+
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+from pettingzoo import ParallelEnv
+
+from pamscod_env.envs.arterial import FLAT_DEFAULTS, ArterialEnv
+from pamscod_env.errors import InputError
+
+
+class ParallelArterialEnv(ParallelEnv):
+    """Each agent gets its own part of the flat observation and of the reward."""
+
+    metadata = {**ArterialEnv.metadata, "name": "arterial_v0", "is_parallelizable": True}  # noqa: RUF012
+
+    def __init__(self, **options: Any) -> None:
+        self.env = ArterialEnv(**(FLAT_DEFAULTS | options))
+        if self.env.observer is None:
+            raise InputError("observation: agents need an observer that gives each signal its vector")
+        self.render_mode = self.env.render_mode
+        self.possible_agents = [f"signal_{index}" for index in range(len(self.env.site.signals))]
+        self.agents: list[str] = []
+        self.state_space = self.env.observation_space
+        self.observation_spaces = dict(zip(self.possible_agents, self.env.observer.spaces, strict=True))
+        self.action_spaces = dict(
+            zip(self.possible_agents, map(spaces.Discrete, self.env.site.action_sizes), strict=True)
+        )
+        self._cuts = np.cumsum([box.shape[0] for box in self.env.observer.spaces])[:-1]
+
+    def observation_space(self, agent: str) -> spaces.Space:
+        return self.observation_spaces[agent]
+
+    def action_space(self, agent: str) -> spaces.Space:
+        return self.action_spaces[agent]
+
+    def _share(self, state: np.ndarray) -> dict[str, np.ndarray]:
+        self._state = state
+        return dict(zip(self.possible_agents, np.split(state.copy(), self._cuts), strict=True))
+
+    def state(self) -> np.ndarray:
+        return self._state
+
+    def reset(self, seed: int | None = None, options: dict | None = None) -> tuple[dict, dict]:
+        state, info = self.env.reset(seed=seed, options=options)
+        self.agents = list(self.possible_agents)
+        return self._share(state), {agent: dict(info) for agent in self.agents}
+
+    def step(self, actions: dict) -> tuple[dict, dict, dict, dict, dict]:
+        agents = self.possible_agents
+        if missing := [agent for agent in agents if agent not in actions]:
+            raise InputError(f"no action for {', '.join(missing)}")
+        state, _, _, ended, info = self.env.step([actions[agent] for agent in agents])
+        rewards = info["reward_by_signal"].tolist() if "reward_by_signal" in info else [0.0] * len(agents)
+        self.agents = [] if ended else self.agents
+        infos = {agent: {"metrics": info["metrics"]} if ended else {} for agent in agents}
+        by_agent = dict(zip(agents, rewards, strict=True))
+        return self._share(state), by_agent, dict.fromkeys(agents, False), dict.fromkeys(agents, ended), infos
+
+    def render(self) -> Any:
+        return self.env.render()
+
+    def close(self) -> None:
+        self.env.close()

@@ -1,0 +1,1 @@
+"""Scenarios: a SUMO network, its demand and its signals, wherever they came from."""

@@ -1,0 +1,1 @@
+"""Corridor YAML: its schema, and the SUMO network and demand made from it."""

@@ -1,0 +1,200 @@
+"""The corridor's roads: which legs exist, how they are cut into SUMO edges, and where they lie."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+
+from pamscod_env.scenario.corridor.schema import TURNS, ApproachSpec, CorridorSpec, Heading, Turn
+from pamscod_env.yaml_input import PlacedError
+
+HEADINGS: tuple[Heading, ...] = ("EB", "NB", "WB", "SB")
+"""Anticlockwise."""
+LANE_WIDTH_M = 3.2
+CORNER_M = 8.0
+MIN_SPACING_M = 40.0
+_MIN_EDGE_M = 10.0
+_FAR_SIDE_M = 100.0
+"""The part of a link that takes the upstream signal's exit lanes and holds a far-side bus stop."""
+_EXIT_M = 150.0
+
+Leg = tuple[int, Heading]
+"""A signal's index and a direction of travel."""
+
+
+def turned(heading: Heading, turn: Turn) -> Heading:
+    return HEADINGS[(HEADINGS.index(heading) + 1 - TURNS.index(turn)) % 4]
+
+
+def opposite(heading: Heading) -> Heading:
+    return HEADINGS[(HEADINGS.index(heading) + 2) % 4]
+
+
+@dataclass(frozen=True)
+class Edge:
+    """A stretch with a constant number of lanes, between two distances from its signal's centre."""
+
+    id: str
+    lanes: int
+    start_m: float
+    end_m: float
+    length_m: float
+    speed_mps: float
+    right_bays: int = 0
+    left_bays: int = 0
+
+
+class Layout:
+    """The edges into and out of every signal.
+
+    A link between two signals is the first one's exit edge and then the second one's approach edges.
+    Mid-block traffic ends on the exit edge or starts on the first approach edge.
+    """
+
+    def __init__(self, spec: CorridorSpec) -> None:
+        self.spec = spec
+        self.notes: list[str] = []
+        self._check_signals()
+        self.approaches: dict[Leg, list[Edge]] = {}
+        self.exits: dict[Leg, Edge] = {}
+        feeding: dict[Leg, int] = {}
+        for index, heading, approach in self.each_approach():
+            for turn in approach.turns:
+                leg = (index, turned(heading, turn))
+                feeding[leg] = max(feeding.get(leg, 0), len(approach.lanes_of(turn)))
+                following = self.next_signal(leg)
+                if following is not None and leg[1] not in spec.signals[following].approaches:
+                    raise PlacedError(
+                        ("signals", index, "approaches", heading, "lanes"),
+                        f"its {turn} lane leads to {spec.signals[following].name}, which has no {leg[1]} approach",
+                    )
+            self.approaches[index, heading] = self._approach_edges(index, heading, approach)
+        for leg, lanes in feeding.items():
+            self.exits[leg] = self._exit_edge(leg, lanes)
+
+    def each_approach(self) -> Iterator[tuple[int, Heading, ApproachSpec]]:
+        for index, signal in enumerate(self.spec.signals):
+            for heading in HEADINGS:
+                if heading in signal.approaches:
+                    yield index, heading, signal.approaches[heading]
+
+    def is_main(self, heading: Heading) -> bool:
+        return self.spec.heading in (heading, opposite(heading))
+
+    def next_signal(self, leg: Leg) -> int | None:
+        """The signal that traffic reaches when it leaves this one in that direction."""
+        index, heading = leg
+        following = index + (1 if heading == self.spec.heading else -1)
+        return following if self.is_main(heading) and 0 <= following < len(self.spec.signals) else None
+
+    def previous_signal(self, leg: Leg) -> int | None:
+        return self.next_signal((leg[0], opposite(leg[1])))
+
+    def median_m(self, index: int, heading: Heading) -> float:
+        """The width of the median on the leg by which that approach arrives: its left bays lie in it."""
+        approach = self.spec.signals[index].approaches.get(heading)
+        return LANE_WIDTH_M * _bay_lanes(approach, "left") if approach else 0.0
+
+    def _check_signals(self) -> None:
+        names: set[str] = set()
+        for index, signal in enumerate(self.spec.signals):
+            if signal.name in names:
+                raise PlacedError(("signals", index, "name"), f"two signals are named '{signal.name}'")
+            names.add(signal.name)
+            if index and signal.position_m < self.spec.signals[index - 1].position_m + MIN_SPACING_M:
+                raise PlacedError(
+                    ("signals", index, "position_m"),
+                    f"must be at least {MIN_SPACING_M:.0f} m beyond {self.spec.signals[index - 1].name}; "
+                    "list the signals in order",
+                )
+        for index, heading, approach in self.each_approach():
+            _check_approach(("signals", index, "approaches", heading), approach)
+
+    def _stop_line_m(self, index: int, heading: Heading) -> float:
+        """About how far from the centre the junction ends, along that direction."""
+        approaches = self.spec.signals[index].approaches
+        crossing = [
+            len(approaches[h].lanes) for h in (turned(heading, "left"), turned(heading, "right")) if h in approaches
+        ]
+        return CORNER_M + LANE_WIDTH_M * max(crossing, default=1)
+
+    def _spacing_m(self, one: int, other: int) -> float:
+        return abs(self.spec.signals[one].position_m - self.spec.signals[other].position_m)
+
+    def _speed_mps(self, heading: Heading, approach: ApproachSpec | None) -> float:
+        default = self.spec.speed_kph if self.is_main(heading) else self.spec.cross_speed_kph
+        return ((approach and approach.speed_kph) or default) / 3.6
+
+    def _approach_edges(self, index: int, heading: Heading, approach: ApproachSpec) -> list[Edge]:
+        line_m = self._stop_line_m(index, heading)
+        bays = {t: approach.movement(t).bay_m or 0.0 for t in TURNS if _bay_lanes(approach, t)}
+        longest_m = max(bays.values(), default=0.0)
+        previous = self.previous_signal((index, heading))
+        if previous is None:
+            room_m = max(approach.length_m, longest_m + 3 * _MIN_EDGE_M)
+        else:
+            link_m = self._spacing_m(index, previous) - line_m - self._stop_line_m(previous, heading)
+            far_side_m = min(_FAR_SIDE_M, max((link_m - longest_m) / 2, _MIN_EDGE_M))
+            room_m = max(link_m - far_side_m, _MIN_EDGE_M / 2)
+        for turn, bay_m in bays.items():
+            if bay_m > room_m - _MIN_EDGE_M:
+                bays[turn] = room_m
+                self.notes.append(
+                    f"{self.spec.signals[index].name}: the {heading} {turn} bay of {bay_m:.0f} m fills its link, "
+                    f"so it is a lane of {room_m:.0f} m"
+                )
+        # Two bays that begin within a car's length or two begin together.
+        if len(bays) == 2 and abs(bays["left"] - bays["right"]) < _MIN_EDGE_M:
+            bays = dict.fromkeys(bays, max(bays.values()))
+
+        cuts = sorted({room_m, 0.0, *bays.values()}, reverse=True)
+        through_lanes = len(approach.lanes) - sum(_bay_lanes(approach, turn) for turn in bays)
+        edges = []
+        for number, (far_m, near_m) in enumerate(pairwise(cuts)):
+            left, right = (_bay_lanes(approach, t) * (bays.get(t, 0) >= far_m) for t in ("left", "right"))
+            edges.append(
+                Edge(
+                    id=f"s{index + 1}.{heading}.in{number}",
+                    lanes=through_lanes + left + right,
+                    start_m=-line_m - far_m,
+                    end_m=-line_m - near_m if near_m else 0.0,
+                    length_m=far_m - near_m,
+                    speed_mps=self._speed_mps(heading, approach),
+                    right_bays=right,
+                    left_bays=left,
+                )
+            )
+        return edges
+
+    def _exit_edge(self, leg: Leg, feeding_lanes: int) -> Edge:
+        index, heading = leg
+        line_m = self._stop_line_m(index, heading)
+        following = self.next_signal(leg)
+        if following is None:
+            alongside = self.spec.signals[index].approaches.get(opposite(heading))
+            lanes, end_m, speed_mps = feeding_lanes, line_m + _EXIT_M, self._speed_mps(heading, alongside)
+        else:
+            first = self.approaches[following, heading][0]
+            lanes, speed_mps = max(feeding_lanes, first.lanes - first.left_bays - first.right_bays), first.speed_mps
+            end_m = self._spacing_m(index, following) + first.start_m
+        return Edge(f"s{index + 1}.{heading}.out", lanes, 0.0, end_m, max(end_m - line_m, _MIN_EDGE_M / 2), speed_mps)
+
+
+def _bay_lanes(approach: ApproachSpec, turn: Turn) -> int:
+    movement = approach.movement(turn)
+    return 0 if movement.bay_m is None else movement.bay_lanes or approach.lanes.count(turn[0].upper())
+
+
+def _check_approach(place: tuple[str | int, ...], approach: ApproachSpec) -> None:
+    lanes = " ".join(approach.lanes)
+    for turn in TURNS:
+        movement, letter = approach.movement(turn), turn[0].upper()
+        if getattr(approach, turn) is not None and turn not in approach.turns:
+            raise PlacedError((*place, turn), f"the lanes '{lanes}' have no {letter}; add one, or remove '{turn}'")
+        if movement.bay_m is not None and turn == "through":
+            raise PlacedError((*place, turn, "bay_m"), "only turns have bays")
+        if movement.bay_m is not None and approach.lanes.count(letter) < (movement.bay_lanes or 1):
+            raise PlacedError((*place, turn, "bay_m"), f"the lanes '{lanes}' have too few '{letter}' for this bay")
+        if turn != "right" and (movement.on_red or movement.free):
+            raise PlacedError((*place, turn), "only right turns can be 'on_red' or 'free'")
+    if _bay_lanes(approach, "left") + _bay_lanes(approach, "right") == len(approach.lanes):
+        raise PlacedError((*place, "lanes"), "every lane is a bay; remove one 'bay_m' so that a lane leads to them")

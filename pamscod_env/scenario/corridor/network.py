@@ -1,0 +1,121 @@
+"""The layout as netconvert's plain XML, and the network that it makes of it."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from xml.etree.ElementTree import Element
+
+from pamscod_env.scenario.corridor.layout import CORNER_M, LANE_WIDTH_M, Edge, Layout, Leg, opposite, turned
+from pamscod_env.scenario.corridor.phasing import Turning
+from pamscod_env.scenario.corridor.programs import add_stage_program
+from pamscod_env.signals.structure import Signal
+from pamscod_env.sumo_tools import add_element, run_tool, to_xml
+
+_DIRECTION = {"EB": (1, 0), "NB": (0, 1), "WB": (-1, 0), "SB": (0, -1)}
+
+
+def build_network(layout: Layout, signals: Sequence[Signal], turnings: Sequence[Sequence[Turning]]) -> bytes:
+    plain = _PlainXml(layout)
+    for index, signal in enumerate(signals):
+        plain.add_signal(index, signal, turnings[index])
+    for leg, edges in layout.approaches.items():
+        plain.add_approach(leg, edges)
+    for leg, edge in layout.exits.items():
+        plain.add_exit(leg, edge)
+
+    with TemporaryDirectory(prefix="pamscod-") as name:
+        folder = Path(name)
+        arguments = ["--no-turnarounds", "--offset.disable-normalization", "--output-file", "net.xml"]
+        for kind, root in plain.files.items():
+            (folder / f"{kind}.xml").write_bytes(to_xml(root))
+            arguments += [f"--{kind}-files", f"{kind}.xml"]
+        run_tool("netconvert", arguments, folder)
+        network = (folder / "net.xml").read_bytes()
+    return b'<?xml version="1.0" encoding="UTF-8"?>\n' + network[network.index(b"<net ") :]  # drops the date
+
+
+class _PlainXml:
+    """Nodes, edges, connections and programs. Each direction of a road has its own nodes."""
+
+    def __init__(self, layout: Layout) -> None:
+        self.layout = layout
+        self.files = {
+            "node": Element("nodes"),
+            "edge": Element("edges"),
+            "connection": Element("connections"),
+            "tllogic": Element("tlLogics"),
+        }
+
+    def _point(self, leg: Leg, along_m: float, right_m: float) -> tuple[float, float]:
+        position_m = self.layout.spec.signals[leg[0]].position_m
+        (street_x, street_y), (x, y) = _DIRECTION[self.layout.spec.heading], _DIRECTION[leg[1]]
+        return (
+            round(street_x * position_m + x * along_m + y * right_m, 2),
+            round(street_y * position_m + y * along_m - x * right_m, 2),
+        )
+
+    def _node(self, node: str, point: tuple[float, float], **more: object) -> None:
+        add_element(self.files["node"], "node", {"id": node, "x": point[0], "y": point[1], "radius": 0, **more})
+
+    def _edge(self, leg: Leg, edge: Edge, nodes: tuple[str, str], right_m: float) -> None:
+        shape = " ".join("{},{}".format(*self._point(leg, along_m, right_m)) for along_m in (edge.start_m, edge.end_m))
+        is_main = self.layout.is_main(leg[1])
+        attributes = {
+            "id": edge.id,
+            "from": nodes[0],
+            "to": nodes[1],
+            "numLanes": edge.lanes,
+            "speed": round(edge.speed_mps, 2),
+            "length": round(edge.length_m, 2),
+            "priority": 1 + is_main,
+            "shape": shape,
+            "name": (self.layout.spec.name or "") if is_main else self.layout.spec.signals[leg[0]].name,
+        }
+        add_element(self.files["edge"], "edge", attributes)
+
+    def _continue(self, before: Edge, after: Edge) -> None:
+        """Join two edges in line. A new lane branches off its neighbour; a surplus one ends on the right."""
+        if before.lanes - before.left_bays - before.right_bays > after.lanes - after.left_bays - after.right_bays:
+            shift = after.lanes - after.left_bays - before.lanes
+        else:
+            shift = after.right_bays - before.right_bays
+        for lane in range(after.lanes):
+            source = min(max(lane - shift, 0), before.lanes - 1)
+            attributes = {"from": before.id, "to": after.id, "fromLane": source, "toLane": lane}
+            add_element(self.files["connection"], "connection", attributes)
+
+    def add_signal(self, index: int, signal: Signal, turnings: Sequence[Turning]) -> None:
+        centre = self._point((index, "EB"), 0, 0)
+        self._node(signal.id, centre, type="traffic_light", tl=signal.id, radius=CORNER_M, name=signal.name)
+        add_stage_program(self.files["tllogic"], signal, "0", "static")
+        for turning in turnings:
+            edges = {
+                "from": self.layout.approaches[index, turning.heading][-1].id,
+                "to": self.layout.exits[index, turned(turning.heading, turning.turn)].id,
+            }
+            for link, (from_lane, to_lane) in zip(turning.links, turning.lanes, strict=True):
+                connection = {**edges, "fromLane": from_lane, "toLane": to_lane}
+                add_element(self.files["connection"], "connection", connection)
+                add_element(self.files["tllogic"], "connection", {**connection, "tl": signal.id, "linkIndex": link})
+
+    def add_approach(self, leg: Leg, edges: Sequence[Edge]) -> None:
+        ends = [f"{edge.id}.start" for edge in edges[1:]] + [f"s{leg[0] + 1}"]
+        for edge, end in zip(edges, ends, strict=True):
+            right_m = self.layout.median_m(*leg) / 2 - LANE_WIDTH_M * edge.left_bays
+            self._node(f"{edge.id}.start", self._point(leg, edge.start_m, right_m))
+            self._edge(leg, edge, (f"{edge.id}.start", end), right_m)
+        for before, after in pairwise(edges):
+            self._continue(before, after)
+
+    def add_exit(self, leg: Leg, edge: Edge) -> None:
+        right_m = self.layout.median_m(leg[0], opposite(leg[1])) / 2
+        following = self.layout.next_signal(leg)
+        if following is None:
+            end = f"{edge.id}.end"
+            self._node(end, self._point(leg, edge.end_m, right_m))
+        else:
+            first = self.layout.approaches[following, leg[1]][0]
+            end = f"{first.id}.start"
+            self._continue(edge, first)
+        self._edge(leg, edge, (f"s{leg[0] + 1}", end), right_m)

@@ -1,0 +1,71 @@
+"""SUMO's own programs for a generated signal: a plain one in the network, and NEMA for ``native``."""
+
+from itertools import groupby
+from xml.etree.ElementTree import Element
+
+from pamscod_env.signals.controller import Controller
+from pamscod_env.signals.structure import NO_PHASE, Signal
+from pamscod_env.sumo_tools import add_element
+
+
+def _stages(signal: Signal) -> list[tuple[int, ...]]:
+    """One way round the rings, with both rings stepping together."""
+    return [
+        tuple(ring[min(step, len(ring) - 1)] if ring else NO_PHASE for ring in group)
+        for group in signal.groups
+        for step in range(max(map(len, group)))
+    ]
+
+
+def add_stage_program(parent: Element, signal: Signal, program_id: str, kind: str) -> None:
+    """The stages in turn, with the clearances that our controller would show."""
+    logic = add_element(parent, "tlLogic", {"id": signal.id, "type": kind, "programID": program_id, "offset": 0})
+    stages, controller = _stages(signal), Controller(signal)
+    for stage, following in zip(stages, stages[1:] + stages[:1], strict=True):
+        phases = [signal.phases[phase] for phase in stage if phase != NO_PHASE]
+        min_s, max_s = max(p.min_green_s for p in phases), max(p.max_green_s for p in phases)
+        for _ in range(min_s):
+            state = controller.step(signal.action_of[stage])
+        add_element(
+            logic, "phase", {"duration": max(min_s, max_s // 2), "state": state, "minDur": min_s, "maxDur": max_s}
+        )
+        clearance = []
+        while controller.active != following or max(controller.starts.values()) > controller.time_s:
+            clearance.append(controller.step(signal.action_of[following]))
+        for state, seconds in groupby(clearance):
+            add_element(logic, "phase", {"duration": len(list(seconds)), "state": state})
+
+
+def add_native_program(parent: Element, signal: Signal, detector_m: float) -> None:
+    """SUMO's NEMA controller in free mode; its stage-based actuation where NEMA cannot hold the rings."""
+    groups = signal.groups
+    if len(groups) != 2 or signal.ring_count > 2 or any(len(ring) > 2 for group in groups for ring in group):
+        add_stage_program(parent, signal, "native", "actuated")
+        return
+    # SUMO wants two rings with a phase before each barrier, so an idle ring repeats the other.
+    numbers = [
+        [[signal.phases[p].number for p in group[ring % len(group)] or max(group)] for group in groups]
+        for ring in (0, 1)
+    ]
+    settings = {
+        "detector-length": detector_m,
+        "detector-length-leftTurnLane": detector_m,
+        "coordinate-mode": "false",
+        "minRecall": ",".join(str(phase.number) for phase in signal.phases if phase.recall),
+        "maxRecall": "",
+        "barrier2Phases": ",".join(str(ring[0][-1]) for ring in numbers),
+        "barrierPhases": ",".join(str(ring[1][-1]) for ring in numbers),
+    }
+    for name, ring in zip(("ring1", "ring2"), numbers, strict=True):
+        settings[name] = ",".join(str(number) for part in ring for number in [0, *part][-2:])
+    logic = add_element(parent, "tlLogic", {"id": signal.id, "type": "NEMA", "programID": "native", "offset": 0})
+    for key, value in settings.items():
+        add_element(logic, "param", {"key": key, "value": value})
+    for phase in signal.phases:
+        state = "".join(
+            "G" if link in phase.protected else "g" if link in phase.permitted else rest
+            for link, rest in enumerate(signal.rest_state)
+        )
+        timing = {"minDur": phase.min_green_s, "maxDur": phase.max_green_s, "vehext": phase.passage_s}
+        clearance = {"yellow": phase.yellow_s, "red": phase.red_s}
+        add_element(logic, "phase", {"duration": 99, "name": phase.number, "state": state, **timing, **clearance})

@@ -1,0 +1,203 @@
+"""The corridor file, key by key. Checks that span several keys are in ``layout`` and ``phasing``."""
+
+import re
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field, field_validator
+
+from pamscod_env.yaml_input import StrictModel
+
+FORMAT_VERSION = 1
+MAX_SIGNALS = 200
+
+Heading = Literal["EB", "NB", "WB", "SB"]
+Turn = Literal["left", "through", "right"]
+TURNS: tuple[Turn, ...] = ("left", "through", "right")
+
+
+def _listed(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+PhaseNumber = Annotated[int, Field(ge=1, le=999)]
+PhaseNumbers = Annotated[tuple[PhaseNumber, ...], BeforeValidator(_listed)]
+Hourly = Annotated[tuple[Annotated[float, Field(ge=0, le=20_000)], ...], BeforeValidator(_listed), Field(min_length=1)]
+Name = Annotated[str, Field(min_length=1, max_length=200)]
+Speed = Annotated[float, Field(ge=5, le=130)]
+
+
+class MovementSpec(StrictModel):
+    """One turn from one approach."""
+
+    vph: Hourly = (0.0,)
+    """One volume, or one for each period; the last holds from then on."""
+    phase: PhaseNumbers = ()
+    """Phases in which it has the right of way."""
+    permitted: PhaseNumbers = ()
+    """Phases in which it gives way."""
+    bay_m: float | None = Field(None, ge=5, le=2000)
+    """The length of its exclusive lanes; without it they run the whole link."""
+    bay_lanes: int | None = Field(None, ge=1, le=4)
+    """How many of its exclusive lanes, from the outside, are bays; all by default."""
+    on_red: bool = False
+    free: bool = False
+    """A channelised turn that no signal stops: it only gives way."""
+
+
+class ApproachSpec(StrictModel):
+    """The lanes that arrive from one side."""
+
+    lanes: tuple[str, ...] = Field(min_length=1, max_length=10)
+    """At the stop line from left to right, such as ``L T T TR``."""
+    left: MovementSpec | None = None
+    through: MovementSpec | None = None
+    right: MovementSpec | None = None
+    speed_kph: Speed | None = None
+    length_m: float = Field(400, ge=30, le=5000)
+    """Of a leg that enters the corridor. Between signals their positions decide."""
+
+    @field_validator("lanes", mode="before")
+    @classmethod
+    def _split(cls, value: Any) -> Any:
+        return value.replace(",", " ").split() if isinstance(value, str) else value
+
+    @field_validator("lanes")
+    @classmethod
+    def _in_order(cls, value: tuple[str, ...]) -> tuple[str, ...]:
+        lanes = tuple(lane.upper() for lane in value)
+        for lane in lanes:
+            if not re.fullmatch("L?T?R?", lane) or not lane:
+                raise ValueError(f"'{lane}' is no lane; use L, T, R, LT, TR, LR or LTR")
+        if not re.fullmatch("L*T*R*", "".join(lanes)):
+            raise ValueError("these lanes cross each other; list them from left to right, as in 'L T TR'")
+        return lanes
+
+    def movement(self, turn: Turn) -> MovementSpec:
+        spec: MovementSpec | None = getattr(self, turn)
+        return spec or MovementSpec()
+
+    def lanes_of(self, turn: Turn) -> list[int]:
+        """The lanes that allow a turn, counted from the right as SUMO does."""
+        return [index for index, lane in enumerate(reversed(self.lanes)) if turn[0].upper() in lane]
+
+    @property
+    def turns(self) -> list[Turn]:
+        return [turn for turn in TURNS if self.lanes_of(turn)]
+
+
+class TimingSpec(StrictModel):
+    """A phase's settings. What is left out comes from the corridor's ``timing``."""
+
+    min_green_s: float | None = Field(None, gt=0, le=300)
+    max_green_s: float | None = Field(None, gt=0, le=600)
+    yellow_s: float | None = Field(None, gt=0, le=15)
+    red_s: float | None = Field(None, ge=0, le=30)
+    passage_s: float | None = Field(None, ge=0, le=15)
+    recall: bool | None = None
+
+
+class DefaultTimings(StrictModel):
+    """Settings by kind of phase."""
+
+    main: TimingSpec = TimingSpec()
+    """Phases that serve through traffic along the corridor."""
+    cross: TimingSpec = TimingSpec()
+    """Phases that serve a cross street."""
+    left: TimingSpec = TimingSpec()
+    """Phases that serve only turns beside a through phase."""
+
+
+class PlanSpec(StrictModel):
+    """The timing plan in force."""
+
+    cycle_s: float = Field(ge=10, le=1000)
+    offset_s: float = Field(0, ge=0, le=1000)
+    """When the first barrier group starts."""
+    splits_s: dict[PhaseNumber, Annotated[float, Field(ge=0, le=1000)]]
+    coordinated: PhaseNumbers = ()
+    """Phases that hold their green; without any, the plan is run as fixed time."""
+
+
+class SignalSpec(StrictModel):
+    """One signalised junction."""
+
+    name: Name
+    position_m: float = Field(ge=0, le=500_000)
+    approaches: dict[Heading, ApproachSpec] = Field(min_length=1)
+    rings: tuple[str, ...] | None = Field(None, min_length=1, max_length=4)
+    """Each ring's order of service with ``|`` for a barrier, such as ``2 1 | 3 4``."""
+    phases: dict[PhaseNumber, TimingSpec] = Field(default_factory=dict)
+    max_wait_s: int | None = Field(None, ge=30, le=1000)
+    plan: PlanSpec | None = None
+
+
+class BusRouteSpec(StrictModel):
+    """A bus line in one direction, or in both."""
+
+    name: Name
+    enter: Name
+    """The first signal that it passes."""
+    heading: Heading
+    """Its direction as it comes to that signal."""
+    leave: Name | None = None
+    """The last signal that it passes; by default it drives straight on."""
+    leave_heading: Heading | None = None
+    """Its direction after that signal."""
+    headway_s: float = Field(ge=30, le=86_400)
+    both_ways: bool = False
+    stops: tuple[Name, ...] | Literal["all"] = "all"
+    """Signals at which it stops."""
+    stop_side: Literal["far", "near"] = "far"
+    dwell_s: float = Field(20, ge=0, le=600)
+    occupancy: float = Field(30, gt=0, le=500)
+
+
+class CarSpec(StrictModel):
+    """Car-following parameters, by default SUMO's own."""
+
+    length_m: float = Field(5.0, ge=2, le=30)
+    min_gap_m: float = Field(2.5, ge=0.5, le=10)
+    accel_mps2: float = Field(2.6, ge=0.3, le=6)
+    decel_mps2: float = Field(4.5, ge=2, le=9)
+    tau_s: float = Field(1.0, ge=1, le=4)
+    """Desired time gap. Below the step of one second, SUMO's drivers collide."""
+    sigma: float = Field(0.5, ge=0, le=1)
+    speed_sd: float = Field(0.1, ge=0, le=0.3)
+    """Spread of the desired speed, relative to the limit."""
+
+
+class BusSpec(CarSpec):
+    """The same for buses."""
+
+    length_m: float = Field(12.0, ge=2, le=30)
+    accel_mps2: float = Field(1.2, ge=0.3, le=6)
+    decel_mps2: float = Field(4.0, ge=2, le=9)
+    speed_sd: float = Field(0.0, ge=0, le=0.3)
+
+
+class CorridorSpec(StrictModel):
+    """A street with its signals in order."""
+
+    version: int = FORMAT_VERSION
+    name: Name | None = None
+    description: str = ""
+    heading: Heading = "EB"
+    """The direction of travel from the first signal to the last."""
+    speed_kph: Speed = 56
+    cross_speed_kph: Speed = 48
+    period_s: int = Field(900, ge=60, le=86_400)
+    """How long each entry in a list of volumes lasts."""
+    detector_m: float = Field(20, ge=5, le=100)
+    car_occupancy: float = Field(1.2, gt=0, le=10)
+    car: CarSpec = CarSpec()
+    bus: BusSpec = BusSpec()
+    timing: DefaultTimings = DefaultTimings()
+    signals: tuple[SignalSpec, ...] = Field(min_length=1, max_length=MAX_SIGNALS)
+    bus_routes: tuple[BusRouteSpec, ...] = Field((), max_length=500)
+
+    @field_validator("version")
+    @classmethod
+    def _known(cls, version: int) -> int:
+        if version != FORMAT_VERSION:
+            raise ValueError(f"this pamscod reads corridor format {FORMAT_VERSION}, not {version}; upgrade it")
+        return version

@@ -1,0 +1,207 @@
+"""Reading approaches, movements and detectors off a SUMO network, generated or not."""
+
+import io
+import math
+import xml.sax
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import sumolib
+
+from pamscod_env.signals.structure import Signal
+from pamscod_env.site import NONE, Approach, Detector, Movement, Site
+
+_TURNS = {"l": "left", "L": "left", "t": "left", "T": "right", "r": "right", "R": "right"}
+_LONGEST_APPROACH_M = 6000.0
+
+
+@dataclass(frozen=True)
+class CarModel:
+    """The typical car, from which saturation flow follows."""
+
+    spacing_m: float
+    accel_mps2: float
+    tau_s: float
+    sigma: float
+    occupancy: float
+
+    def headway_s(self, speed_mps: float) -> float:
+        """Saturation headway where the junction allows that speed, fitted to SUMO's Krauss drivers."""
+        crossing_mps = min(speed_mps, 8.3 * math.sqrt(self.accel_mps2))
+        return self.tau_s + 0.4 * self.sigma + self.spacing_m / crossing_mps
+
+
+def read_network(network_xml: bytes) -> Any:
+    reader = sumolib.net.NetReader(withInternal=True)
+    xml.sax.parse(io.BytesIO(network_xml), reader)
+    return reader.getNet()
+
+
+def signal_connections(network: Any) -> dict[str, list[Any]]:
+    """Each traffic light's connections for vehicles, in the order of their links."""
+    found: dict[str, list[Any]] = {}
+    for edge in network.getEdges(withInternal=False):
+        for lane in edge.getLanes():
+            for connection in lane.getOutgoing():
+                if connection.getTLSID() and connection.getTLLinkIndex() >= 0 and not connection.getTo().getFunction():
+                    found.setdefault(connection.getTLSID(), []).append(connection)
+    return {name: sorted(links, key=lambda c: c.getTLLinkIndex()) for name, links in found.items()}
+
+
+def signal_crossings(network: Any) -> dict[tuple[str, str], str]:
+    """The traffic light between each pair of edges that has one."""
+    return {
+        (connection.getFrom().getID(), connection.getTo().getID()): name
+        for name, connections in signal_connections(network).items()
+        for connection in connections
+    }
+
+
+def bearing(edge: Any) -> float:
+    """The direction in which an edge ends, in degrees anticlockwise from east."""
+    (x0, y0), (x1, y1) = edge.getLanes()[0].getShape()[-2:]
+    return math.degrees(math.atan2(y1 - y0, x1 - x0)) % 360
+
+
+def are_foes(one: Any, other: Any) -> bool:
+    """Whether two connections cross or merge inside one junction."""
+    junction = one.getJunction()
+    return junction is other.getJunction() and bool(junction.areFoes(one.getJunctionIndex(), other.getJunctionIndex()))
+
+
+def describe(network: Any, signals: Sequence[Signal], car: CarModel, detector_m: float) -> Site:
+    connections = signal_connections(network)
+    signal_index = {signal.id: index for index, signal in enumerate(signals)}
+    by_edge: dict[Any, list[Any]] = {}
+    for signal in signals:
+        for connection in connections[signal.id]:
+            by_edge.setdefault(connection.getFrom(), []).append(connection)
+
+    approaches: list[Approach] = []
+    detectors: list[Detector] = []
+    detector_of: dict[Any, int] = {}
+    turnings: list[tuple[int, list[Any]]] = []
+    for number, (edge, leaving) in enumerate(by_edge.items()):
+        approach = _approach(edge, signal_index[leaving[0].getTLSID()], signal_index, approaches)
+        approaches.append(approach)
+        for lane in dict.fromkeys(connection.getFromLane() for connection in leaving):
+            own = [connection for connection in leaving if connection.getFromLane() is lane]
+            links = tuple(dict.fromkeys(connection.getTLLinkIndex() for connection in own))
+            is_through = any(_turn(connection) == "through" for connection in own)
+            storage_m = approach.length_m if is_through else _bay_m(lane, approach)
+            detector_of[lane] = len(detectors)
+            length_m = min(detector_m, approach.length_m)
+            detectors.append(Detector(approach.signal, number, lane.getID(), length_m, links, storage_m))
+        for to_edge in dict.fromkeys(connection.getTo() for connection in leaving):
+            turnings.append((number, [connection for connection in leaving if connection.getTo() is to_edge]))
+
+    approach_over = {edge: number for number, approach in enumerate(approaches) for edge in approach.edges}
+    movements = []
+    for number, own in turnings:
+        signal = signals[approaches[number].signal]
+        links = tuple(dict.fromkeys(connection.getTLLinkIndex() for connection in own))
+        protected = tuple(i for i, phase in enumerate(signal.phases) if phase.protected.intersection(links))
+        permitted = tuple(
+            i for i, phase in enumerate(signal.phases) if phase.permitted.intersection(links) and i not in protected
+        )
+        movements.append(
+            Movement(
+                signal=approaches[number].signal,
+                approach=number,
+                turn=_turn(own[0]),
+                to_edge=own[0].getTo().getID(),
+                links=links,
+                detectors=tuple(dict.fromkeys(detector_of[connection.getFromLane()] for connection in own)),
+                protected=protected,
+                permitted=permitted,
+                phase=_requested(
+                    signal, protected or permitted, [c.getTLLinkIndex() for c in by_edge[own[0].getFrom()]]
+                ),
+                on_red=signal.rest_state[links[0]] != "r",
+                yields_to=tuple(i for i, (_, foes) in enumerate(turnings) if _yields(own, foes)),
+                headway_s=round(car.headway_s(_junction_speed(network, own[0])), 2),
+                feeds=approach_over.get(own[0].getTo().getID(), NONE),
+            )
+        )
+    lane_m = sum(edge.getLength() * edge.getLaneNumber() for edge in network.getEdges())
+    return Site(
+        signals=tuple(signals),
+        approaches=tuple(approaches),
+        movements=tuple(movements),
+        detectors=tuple(detectors),
+        spacing_m=car.spacing_m,
+        accel_mps2=car.accel_mps2,
+        car_occupancy=car.occupancy,
+        max_vehicles=math.ceil(lane_m / car.spacing_m),
+    )
+
+
+def _turn(connection: Any) -> str:
+    return _TURNS.get(connection.getDirection(), "through")
+
+
+def _requested(signal: Signal, serving: tuple[int, ...], approach_links: list[int]) -> int:
+    """Of the phases that serve a movement: the one that serves most of its approach, then most of all."""
+
+    def breadth(index: int) -> tuple[int, int]:
+        links = signal.phases[index].protected | signal.phases[index].permitted
+        return len(links.intersection(approach_links)), len(links)
+
+    return max(serving or range(len(signal.phases)), key=breadth)
+
+
+def _yields(own: list[Any], foes: list[Any]) -> bool:
+    junction = own[0].getJunction()
+    if junction is not foes[0].getJunction() or own[0].getFrom() is foes[0].getFrom():
+        return False
+    return any(junction.forbids(foe, connection) for connection in own for foe in foes)
+
+
+def _junction_speed(network: Any, connection: Any) -> float:
+    via = connection.getViaLaneID()
+    return float((network.getLane(via) if via else connection.getToLane()).getSpeed())
+
+
+def _road_lanes(edge: Any) -> int:
+    return max(sum(lane.allows("passenger") or lane.allows("bus") for lane in edge.getLanes()), 1)
+
+
+def _approach(edge: Any, signal: int, signal_index: dict[str, int], others: list[Approach]) -> Approach:
+    """Follow the road upstream, straight on at each junction, to a signal or to its beginning."""
+    edges, upstream = [edge], NONE
+    while sum(e.getLength() for e in edges) < _LONGEST_APPROACH_M:
+        entering = [c for e, found in edges[0].getIncoming().items() if not e.getFunction() for c in found]
+        entering = [c for c in entering if c.getDirection() not in "tT" and c.getFrom() not in edges]
+        if not entering:
+            break
+        best = max(entering, key=lambda c: (c.getDirection() == "s", _road_lanes(c.getFrom())))
+        if best.getTLSID():
+            upstream = signal_index.get(best.getTLSID(), NONE)
+            break
+        edges.insert(0, best.getFrom())
+    name = ("EB", "NB", "WB", "SB")[round(bearing(edge) / 90) % 4]
+    alike = sum(other.signal == signal and other.name.startswith(name) for other in others)
+    return Approach(
+        signal=signal,
+        name=f"{name}{alike + 1}" if alike else name,
+        edges=tuple(e.getID() for e in edges),
+        length_m=sum(e.getLength() for e in edges),
+        lane_m=sum(e.getLength() * _road_lanes(e) for e in edges),
+        speed_mps=max(edges, key=lambda e: e.getLength()).getSpeed(),
+        upstream_signal=upstream,
+    )
+
+
+def _bay_m(lane: Any, approach: Approach) -> float:
+    """The distance back to where a turning lane branches off."""
+    length_m = lane.getLength()
+    for edge_id in reversed(approach.edges[:-1]):
+        edge = lane.getEdge()
+        entering = next(found for before, found in edge.getIncoming().items() if before.getID() == edge_id)
+        sources = [connection.getFromLane() for connection in entering if connection.getToLane() is lane]
+        if not sources or sum(connection.getFromLane() is sources[0] for connection in entering) > 1:
+            break
+        lane = sources[0]
+        length_m += lane.getLength()
+    return float(length_m)

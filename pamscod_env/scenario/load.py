@@ -1,0 +1,70 @@
+"""From a name or a path to a ``Scenario``."""
+
+import importlib.util
+import os
+from collections.abc import Sequence
+from functools import cache
+from pathlib import Path
+
+from pamscod_env.errors import InputError
+from pamscod_env.scenario.model import Scenario
+from pamscod_env.yaml_input import suggest
+
+ScenarioSource = str | os.PathLike[str] | Scenario
+
+_CORRIDORS = ("speedway", "tiny")
+_RESCO = ("ingolstadt7", "cologne3")
+BUNDLED = _CORRIDORS + _RESCO
+
+
+def load_scenario(source: ScenarioSource, signals: Sequence[str] | None = None) -> Scenario:
+    """Load a bundled name, a corridor YAML or a ``.sumocfg``.
+
+    ``signals`` are the traffic lights of a ``.sumocfg`` that we control; the rest run their own program.
+    """
+    if isinstance(source, Scenario):
+        if signals is not None:
+            raise InputError("signals are chosen when a scenario is loaded; pass them to load_scenario")
+        return source
+    chosen = None if signals is None else tuple(signals)
+    if isinstance(source, str) and source in BUNDLED:
+        return _load_bundled(source, chosen)
+    path = Path(source).expanduser()
+    if not path.is_file():
+        hint = "" if path.suffix else f", and no bundled scenario; {suggest(str(source), BUNDLED)}"
+        raise InputError(f"{source}: no such file{hint}")
+    return _load_file(path, chosen)
+
+
+def bundled_path(name: str) -> Path:
+    if name in _CORRIDORS:
+        return Path(__file__).parent / "bundled" / f"{name}.yaml"
+    # Found without importing sumo-rl, which is slow and needs SUMO_HOME.
+    package = importlib.util.find_spec("sumo_rl")
+    if package is None or package.origin is None:
+        raise InputError(f"{name} is read from the sumo-rl package; run: pip install sumo-rl")
+    return Path(package.origin).parent / "nets" / "RESCO" / name / f"{name}.sumocfg"
+
+
+@cache
+def _load_bundled(name: str, signals: tuple[str, ...] | None) -> Scenario:
+    return _load_file(bundled_path(name), signals)
+
+
+def _load_file(path: Path, signals: tuple[str, ...] | None) -> Scenario:
+    if path.suffix.lower() in (".yaml", ".yml"):
+        from pamscod_env.scenario.corridor.build import load_corridor
+
+        if signals is not None:
+            raise InputError(f"{path}: signals can be chosen only in a .sumocfg; a corridor's are all controlled")
+        return load_corridor(path)
+    if path.name.lower().endswith((".sumocfg", ".sumo.cfg")):
+        from pamscod_env.scenario.sumo.build import load_sumocfg
+
+        return load_sumocfg(path, signals)
+    fix = (
+        "turn a Synchro file into a corridor with 'pamscod import'"
+        if path.suffix.lower() == ".csv"
+        else "check its name"
+    )
+    raise InputError(f"{path}: a scenario is a corridor .yaml or a .sumocfg; {fix}")

@@ -1,0 +1,123 @@
+"""What every source of scenarios produces. It holds no paths, so it pickles to any machine."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import pairwise
+from typing import Protocol
+
+import numpy as np
+
+from pamscod_env.errors import InputError
+from pamscod_env.settings import MAX_VEHICLES
+from pamscod_env.site import Site, Volumes
+
+Route = tuple[str, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Trip:
+    """One explicit vehicle."""
+
+    id: str
+    depart_s: float
+    """From the start of the episode."""
+    route: Route
+    is_bus: bool
+    occupancy: float
+    attributes: Mapping[str, str]
+    """The rest of SUMO's ``<vehicle>``: type, speed factor, departure lane."""
+    stops: tuple[Mapping[str, str], ...] = ()
+    """The attributes of each ``<stop>``."""
+
+
+@dataclass(frozen=True)
+class Traffic:
+    """The vehicles of one episode, in order of departure."""
+
+    types_xml: str
+    trips: Sequence[Trip]
+
+
+class Demand(Protocol):
+    """Where vehicles come from. ``scale`` multiplies the cars and leaves the buses."""
+
+    def draw(self, seed: int, scale: float, end_s: int, volume_sd: float) -> Traffic:
+        """The vehicles that depart before ``end_s``.
+
+        ``volume_sd`` is the relative spread of each entry's volume around its mean; the total stays.
+        """
+        ...
+
+    def mean_vph(self, scale: float, start_s: int, end_s: int) -> Mapping[Route, float]:
+        """The mean hourly volume on each route in that time."""
+        ...
+
+
+def check_vehicle_count(count: float) -> None:
+    if count > MAX_VEHICLES:
+        raise InputError(f"about {count:,.0f} vehicles pass the limit of {MAX_VEHICLES:,}; lower demand or duration")
+
+
+def spread_volumes(entry_vph: Mapping[str, float], volume_sd: float, rng: np.random.Generator) -> dict[str, float]:
+    """A normally distributed factor for each entry's volume, scaled so that the total stays."""
+    factors = np.maximum(1 + volume_sd * rng.standard_normal(len(entry_vph)), 0)
+    volumes = np.fromiter(entry_vph.values(), float)
+    if volume_sd and factors @ volumes > 0:
+        factors *= volumes.sum() / (factors @ volumes)
+    return dict(zip(entry_vph, factors.tolist(), strict=True))
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """A network, its demand and the signals that we control."""
+
+    name: str
+    fingerprint: str
+    """A hash of everything that the scenario was made from."""
+    site: Site
+    demand: Demand
+    network_xml: bytes
+    signal_at: Mapping[tuple[str, str], str]
+    """The traffic light between two edges, controlled by us or not."""
+    additional_xml: tuple[bytes, ...] = ()
+    """Bus stops, programs of other signals and the like. They name no output file."""
+    native_xml: bytes | None = None
+    """Programs to load when SUMO runs the signals, where the network's own are not the ones."""
+    begin_s: float = 0.0
+    """SUMO's clock at the start of an episode."""
+    step_s: float = 1.0
+    span_s: float | None = None
+    """How long the demand lasts, if it ends."""
+    options: Mapping[str, str] = field(default_factory=dict)
+    """SUMO options that belong to the scenario, without their dashes."""
+    notes: tuple[str, ...] = ()
+    """What was simplified on the way in."""
+
+    @cached_property
+    def movement_at(self) -> dict[tuple[str, str], int]:
+        """The movement between two edges."""
+        approaches = self.site.approaches
+        return {(approaches[m.approach].edges[-1], m.to_edge): i for i, m in enumerate(self.site.movements)}
+
+    def movements_on(self, route: Route) -> list[tuple[int, int]]:
+        """Each movement on a route, after the position in the route of the edge that it starts from."""
+        at = self.movement_at
+        return [(index, at[pair]) for index, pair in enumerate(pairwise(route)) if pair in at]
+
+    def signals_on(self, route: Route) -> int:
+        """How many signals a route passes. Successive stop lines of one controller count once."""
+        passed = [self.signal_at[pair] for pair in pairwise(route) if pair in self.signal_at]
+        return sum(before != signal for before, signal in pairwise([None, *passed]))
+
+    def volumes(self, scale: float, start_s: int, end_s: int) -> Volumes:
+        """Turning counts for that time, free of any one seed's randomness."""
+        movement_vph = [0.0] * len(self.site.movements)
+        pair_vph: dict[tuple[int, int], float] = {}
+        for route, vph in self.demand.mean_vph(scale, start_s, end_s).items():
+            movements = [movement for _, movement in self.movements_on(route)]
+            for movement in movements:
+                movement_vph[movement] += vph
+            for pair in pairwise(movements):
+                pair_vph[pair] = pair_vph.get(pair, 0.0) + vph
+        return Volumes(tuple(movement_vph), pair_vph)

@@ -1,0 +1,1 @@
+"""A user's own SUMO scenario, loaded as it is."""

@@ -1,0 +1,48 @@
+"""What policies can see. Each sensor has a name, the spaces of its arrays, and a reader."""
+
+from collections.abc import Iterable
+
+from gymnasium import spaces
+
+from pamscod_env.errors import InputError
+from pamscod_env.sensors.base import Observation, Sensor, World
+from pamscod_env.sensors.controller import ControllerSensor
+from pamscod_env.sensors.detectors import DetectorSensor
+from pamscod_env.sensors.probes import BusSensor, ProbeSensor
+from pamscod_env.site import Site
+from pamscod_env.yaml_input import suggest
+
+__all__ = ["DEFAULT_SENSORS", "Observation", "World", "check_sensors", "make_sensors", "observation_space"]
+
+SENSORS: dict[str, type[Sensor]] = {
+    "controller": ControllerSensor,
+    "detectors": DetectorSensor,
+    "probes": ProbeSensor,
+    "buses": BusSensor,
+}
+VOLUMES = "volumes"
+"""Mean turning counts. They come once, with the ``Site``, and not in observations."""
+DEFAULT_SENSORS = frozenset({"controller", "detectors", "probes"})
+
+
+def check_sensors(names: Iterable[str]) -> frozenset[str]:
+    chosen = frozenset([names] if isinstance(names, str) else names)
+    for name in sorted(chosen - {*SENSORS, VOLUMES}, key=str):
+        raise InputError(f"unknown sensor '{name}'; {suggest(str(name), [*SENSORS, VOLUMES])}")
+    return chosen
+
+
+def _classes(names: frozenset[str]) -> list[type[Sensor]]:
+    # Buses are among the probes, and both fill the same arrays.
+    return [kind for name, kind in SENSORS.items() if name in names and not (name == "buses" and "probes" in names)]
+
+
+def observation_space(site: Site, names: frozenset[str]) -> spaces.Dict:
+    parts: dict[str, spaces.Space] = {"time_s": Sensor.box(1, 0)}
+    for kind in _classes(names):
+        parts |= kind.spaces(site)
+    return spaces.Dict(parts)
+
+
+def make_sensors(world: World, names: frozenset[str]) -> list[Sensor]:
+    return [kind(world) for kind in _classes(names)]

@@ -1,0 +1,132 @@
+"""What a signal is: its phases, rings and barriers, and the links that each phase turns green.
+
+A link is one lane-to-lane connection, which is one character of SUMO's state string. Inside the
+package a phase is known by its index in ``Signal.phases``; ``Phase.number`` is the engineer's name.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import product
+
+NO_PHASE = -1
+"""Stands in a phase set for a ring that has no phase on that side of the barrier."""
+
+
+def link_mask(links: Iterable[int]) -> int:
+    """A set of links as the bits of one integer, which the controller compares every second."""
+    return sum(1 << link for link in set(links))
+
+
+@dataclass(frozen=True)
+class Phase:
+    """One phase. Its times are whole seconds, rounded up from the source."""
+
+    number: int
+    ring: int
+    barrier: int
+    protected: frozenset[int]
+    permitted: frozenset[int]
+    min_green_s: int
+    max_green_s: int
+    yellow_s: int
+    red_s: int
+    passage_s: float = 1.0
+    """The gap on the stop-bar detector that ends an actuated green."""
+    recall: bool = False
+    """Actuated control serves the phase in every cycle, called or not."""
+
+    @property
+    def clearance_s(self) -> int:
+        return self.yellow_s + self.red_s
+
+
+@dataclass(frozen=True)
+class TimingPlan:
+    """A cyclic plan for one signal. The first barrier group starts at ``offset_s`` in each cycle."""
+
+    cycle_s: float
+    offset_s: float
+    splits_s: tuple[float, ...]
+    """Green plus clearance of each phase, in the order of ``Signal.phases``; 0 omits the phase."""
+    coordinated: tuple[int, ...] = ()
+    """Phases that hold their green to the force-off, and get the time that others leave."""
+
+
+@dataclass(frozen=True)
+class Signal:
+    """One controller. A stage-based signal is one ring with a barrier after every stage."""
+
+    id: str
+    """SUMO's id of the traffic light."""
+    name: str
+    phases: tuple[Phase, ...]
+    """Sorted by barrier, then ring, then the order of service."""
+    rest_state: str
+    """What each link shows when no phase serves it: ``r``, ``s`` for a turn on red, ``g`` for a free one."""
+    opposing: tuple[frozenset[int], ...]
+    """For each link that turns across oncoming traffic, the links of that traffic."""
+    wait_limit_s: int | None = None
+    plan: TimingPlan | None = None
+    """The plan that came with the scenario, if any."""
+
+    @cached_property
+    def ring_count(self) -> int:
+        return 1 + max(phase.ring for phase in self.phases)
+
+    @cached_property
+    def groups(self) -> tuple[tuple[tuple[int, ...], ...], ...]:
+        """``groups[barrier][ring]``: phases in order of service; empty where the ring idles."""
+        return tuple(
+            tuple(
+                tuple(i for i, p in enumerate(self.phases) if (p.barrier, p.ring) == (barrier, ring))
+                for ring in range(self.ring_count)
+            )
+            for barrier in range(1 + self.phases[-1].barrier)
+        )
+
+    @cached_property
+    def phase_sets(self) -> tuple[tuple[int, ...], ...]:
+        """What a policy may ask for, by action: one phase per ring, or ``NO_PHASE``."""
+        return tuple(
+            phase_set for group in self.groups for phase_set in product(*(ring or (NO_PHASE,) for ring in group))
+        )
+
+    @cached_property
+    def action_of(self) -> dict[tuple[int, ...], int]:
+        """The action that asks for a phase set."""
+        return {phase_set: action for action, phase_set in enumerate(self.phase_sets)}
+
+    @cached_property
+    def max_wait_s(self) -> int:
+        """How long a vehicle at the stop bar waits before the controller takes over.
+
+        Unless the scenario sets it, a cycle with every phase at its maximum, within 120 to 240 s.
+        """
+        if self.wait_limit_s is not None:
+            return self.wait_limit_s
+        longest = [phase.max_green_s + phase.clearance_s for phase in self.phases]
+        cycle_s = sum(max(sum(longest[p] for p in ring) for ring in group) for group in self.groups)
+        return min(max(cycle_s, 120), 240)
+
+    @cached_property
+    def answers(self) -> tuple[int, ...]:
+        """For each phase, a mask of the links whose call it answers.
+
+        A permitted green answers no call of a link that has a protected phase: it may never find a gap.
+        """
+        has_protection = frozenset().union(*(phase.protected for phase in self.phases))
+        return tuple(link_mask(p.protected | (p.permitted - has_protection)) for p in self.phases)
+
+    def barrier_of(self, phase_set: tuple[int, ...]) -> int:
+        return self.phases[max(phase_set)].barrier
+
+    def crosses(self, current: tuple[int, ...], target: tuple[int, ...]) -> bool:
+        """Whether the way to ``target`` leads over a barrier. Rings only ever move forward."""
+        return self.barrier_of(current) != self.barrier_of(target) or any(
+            wanted < now for now, wanted in zip(current, target, strict=True)
+        )
+
+    def label(self, action: int) -> str:
+        """An action as an engineer writes it, such as ``2+6``."""
+        return "+".join(str(self.phases[p].number) for p in self.phase_sets[action] if p != NO_PHASE)

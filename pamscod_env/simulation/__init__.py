@@ -1,0 +1,1 @@
+"""Running SUMO: the only part of the project that steps a simulation."""

@@ -1,0 +1,94 @@
+"""The files that SUMO reads for one episode."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from xml.etree.ElementTree import Element
+from xml.sax.saxutils import quoteattr
+
+from pamscod_env.scenario.model import Scenario, Traffic
+from pamscod_env.sumo_tools import add_element, to_xml
+
+CONFIG = "episode.sumocfg"
+NETWORK = "network.net.xml"
+ROUTES = "routes.rou.xml"
+TRIPINFO = "tripinfo.xml"
+SIGNAL_STATES = "signals.xml"
+STATISTICS = "statistics.xml"
+
+
+def detector_id(index: int) -> str:
+    return f"pamscod.{index}"
+
+
+def routes_xml(traffic: Traffic, begin_s: float) -> str:
+    lines = ['<?xml version="1.0" encoding="UTF-8"?>', "<routes>", traffic.types_xml]
+    for trip in traffic.trips:
+        stops = "".join(f"<stop {_attributes(stop)}/>" for stop in trip.stops)
+        lines.append(
+            f'<vehicle id={quoteattr(trip.id)} depart="{begin_s + trip.depart_s:.2f}" {_attributes(trip.attributes)}>'
+            f"<route edges={quoteattr(' '.join(trip.route))}/>{stops}"
+            f'<param key="occupancy" value="{trip.occupancy:g}"/></vehicle>'
+        )
+    return "\n".join([*lines, "</routes>\n"])
+
+
+def _attributes(values: Mapping[str, str]) -> str:
+    return " ".join(f"{key}={quoteattr(value)}" for key, value in values.items())
+
+
+def measuring_xml(scenario: Scenario, log_signals: bool) -> bytes:
+    """Our stop-bar detectors, and SUMO's own log of the states that it showed."""
+    root = Element("additional")
+    for index, detector in enumerate(scenario.site.detectors):
+        # Given an end and a length, SUMO continues the zone upstream over a short lane.
+        zone = {"lane": detector.lane, "endPos": -0.1, "length": round(detector.length_m, 2), "friendlyPos": "true"}
+        add_element(root, "laneAreaDetector", {"id": detector_id(index), **zone, "period": 900, "file": "NUL"})
+    if log_signals:
+        add_element(root, "timedEvent", {"type": "SaveTLSSwitchStates", "dest": SIGNAL_STATES})
+    return to_xml(root)
+
+
+def scenario_files(
+    scenario: Scenario, traffic: Traffic, additional: Mapping[str, bytes], options: Mapping[str, object]
+) -> dict[str, bytes]:
+    """A whole SUMO scenario by file name. Its configuration names the other files relative to itself."""
+    additional = {**{f"scenario{i}.add.xml": xml for i, xml in enumerate(scenario.additional_xml)}, **additional}
+    settings = {
+        **scenario.options,
+        "net-file": NETWORK,
+        "route-files": ROUTES,
+        "additional-files": ",".join(additional),
+        "begin": scenario.begin_s,
+        "step-length": scenario.step_s,
+        **options,
+    }
+    config = Element("configuration")
+    for key, value in settings.items():
+        if value != "":
+            add_element(config, key, {"value": value})
+    routes = routes_xml(traffic, scenario.begin_s).encode()
+    return {NETWORK: scenario.network_xml, ROUTES: routes, **additional, CONFIG: to_xml(config)}
+
+
+def write_episode(
+    folder: Path, scenario: Scenario, traffic: Traffic, options: Mapping[str, object], native: bool, log_signals: bool
+) -> Path:
+    """Write what an episode needs into its scratch folder, and return the configuration."""
+    additional = {"native.add.xml": scenario.native_xml} if native and scenario.native_xml else {}
+    additional["measuring.add.xml"] = measuring_xml(scenario, log_signals)
+    fixed = {
+        "tripinfo-output": TRIPINFO,
+        "tripinfo-output.write-unfinished": "true",
+        "tripinfo-output.write-undeparted": "true",
+        "statistic-output": STATISTICS,
+        "collision.action": "warn",  # SUMO's default would teleport
+        "xml-validation": "never",
+        "xml-validation.net": "never",
+        "xml-validation.routes": "never",
+        "no-step-log": "true",
+        "no-warnings": "true",
+        "duration-log.disable": "true",
+    }
+    for name, content in scenario_files(scenario, traffic, additional, {**fixed, **options}).items():
+        (folder / name).write_bytes(content)
+    return folder / CONFIG

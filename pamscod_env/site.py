@@ -1,0 +1,123 @@
+"""The static description of a corridor: all that a policy knows before it sees any traffic.
+
+Signals, approaches, movements, detectors and phases are each numbered across the whole corridor,
+and observations use those numbers. ``Site.first_phase`` turns a signal's own phase index into one.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import accumulate
+
+from pamscod_env.signals.structure import Signal
+
+NONE = -1
+"""An index that points nowhere: no next signal, no upstream signal."""
+
+
+@dataclass(frozen=True)
+class Approach:
+    """The road up to one stop line, back to the previous signal or the edge of the network."""
+
+    signal: int
+    name: str
+    edges: tuple[str, ...]
+    """SUMO's edges in driving order; the last one ends at the stop line."""
+    length_m: float
+    lane_m: float
+    """The length of all its lanes together: the room for a queue."""
+    speed_mps: float
+    upstream_signal: int
+
+
+@dataclass(frozen=True)
+class Detector:
+    """A presence zone that ends at the stop line of one lane."""
+
+    signal: int
+    approach: int
+    lane: str
+    length_m: float
+    links: tuple[int, ...]
+    storage_m: float
+    """How long a queue the lane holds: the length of its bay, or else of the approach."""
+
+
+@dataclass(frozen=True)
+class Movement:
+    """All the lanes from one approach to one exit."""
+
+    signal: int
+    approach: int
+    turn: str
+    """``left`` (U-turns too), ``through`` or ``right``."""
+    to_edge: str
+    links: tuple[int, ...]
+    detectors: tuple[int, ...]
+    """One per lane that the movement may use. Movements that share a lane share its detector."""
+    protected: tuple[int, ...]
+    """The phases (indices in the signal) that give it the right of way."""
+    permitted: tuple[int, ...]
+    """The phases in which it goes when it finds a gap."""
+    phase: int
+    """The phase (index in the signal) that its vehicles request. Nominal if no phase stops it."""
+    on_red: bool
+    """It may also go on red, after a stop."""
+    yields_to: tuple[int, ...]
+    """The movements that it gives way to when it is only permitted."""
+    headway_s: float
+    """Saturation headway in one lane."""
+    feeds: int
+    """The approach that its vehicles drive onto, or ``NONE``."""
+
+
+@dataclass(frozen=True)
+class Volumes:
+    """Mean hourly volumes, as a traffic count gives them."""
+
+    movement_vph: tuple[float, ...]
+    pair_vph: dict[tuple[int, int], float]
+    """Vehicles that make one movement and then, at the next signal, the other."""
+
+
+@dataclass(frozen=True)
+class Site:
+    """A corridor as a policy sees it."""
+
+    signals: tuple[Signal, ...]
+    approaches: tuple[Approach, ...]
+    movements: tuple[Movement, ...]
+    detectors: tuple[Detector, ...]
+    spacing_m: float
+    """Front to front, between queued cars."""
+    accel_mps2: float
+    car_occupancy: float
+    max_vehicles: int
+    """How many cars fit on the network, which is the length of the ``probe_*`` arrays."""
+    penetration: float = 1.0
+    """The share of cars that are probes, which the paper takes as known."""
+    volumes: Volumes | None = None
+    """Present only for a policy that declares the ``volumes`` sensor."""
+    seed: int = 0
+    """For a policy's own random numbers. It differs between episodes, and is not the traffic's seed."""
+
+    @cached_property
+    def first_phase(self) -> tuple[int, ...]:
+        """Where each signal's phases begin in the ``phase_*`` arrays; the last entry is their length."""
+        return (0, *accumulate(len(signal.phases) for signal in self.signals))
+
+    @cached_property
+    def action_sizes(self) -> tuple[int, ...]:
+        return tuple(len(signal.phase_sets) for signal in self.signals)
+
+    @cached_property
+    def movements_at(self) -> tuple[tuple[int, ...], ...]:
+        """The movements of each signal."""
+        found: list[list[int]] = [[] for _ in self.signals]
+        for index, movement in enumerate(self.movements):
+            found[movement.signal].append(index)
+        return tuple(map(tuple, found))
+
+    @cached_property
+    def movement_phase(self) -> tuple[int, ...]:
+        """The phase that each movement requests, as an index into the ``phase_*`` arrays."""
+        return tuple(self.first_phase[m.signal] + m.phase for m in self.movements)

@@ -1,0 +1,140 @@
+"""YAML files into validated models, with errors that give the line and the nearest valid key."""
+
+import difflib
+import re
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any, TypeVar, get_args
+
+import yaml
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from pamscod_env.errors import InputError
+from pamscod_env.files import read_text
+
+MAX_BYTES = 4 * 2**20
+MAX_NODES = 500_000
+"""Counted with aliases expanded, which stops a small file from unfolding into a huge one."""
+MAX_DEPTH = 30
+
+Place = tuple[str | int, ...]
+ModelT = TypeVar("ModelT", bound=BaseModel)
+
+
+class StrictModel(BaseModel):
+    """Frozen settings that refuse unknown keys, infinities and NaN."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True)
+
+
+class PlacedError(ValueError):
+    """For a model's validator: a mistake at a place below that model."""
+
+    def __init__(self, place: Place, message: str) -> None:
+        super().__init__(message)
+        self.place = place
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    """The end of an error message: the nearest choice, or else all of them."""
+    by_lower = {choice.lower(): choice for choice in choices}
+    near = difflib.get_close_matches(word.lower(), by_lower, n=1, cutoff=0.5)
+    if near:
+        return f"did you mean '{by_lower[near[0]]}'?"
+    return f"choose from {', '.join(by_lower.values())}" if by_lower else "there are none to choose from"
+
+
+class YamlFile:
+    """A parsed file that remembers where everything stood."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.text = read_text(path, MAX_BYTES)
+        self._budget = MAX_NODES
+        try:
+            loader = yaml.SafeLoader(self.text)
+            self._root = loader.get_single_node()
+            if not isinstance(self._root, yaml.MappingNode):
+                raise InputError(f"{path}: expected 'key: value' lines at the top level")
+            self._check(self._root, 0)
+            self.data: dict[str, Any] = loader.construct_document(self._root)
+        except yaml.MarkedYAMLError as error:
+            line = error.problem_mark.line + 1 if error.problem_mark else 1
+            raise InputError(f"{path}, line {line}: not valid YAML ({error.problem})") from None
+        except InputError:
+            raise
+        except (yaml.YAMLError, RecursionError, ValueError) as error:
+            raise InputError(f"{path}: not valid YAML ({str(error).splitlines()[0]})") from None
+
+    def _check(self, node: yaml.Node, depth: int) -> None:
+        self._budget -= 1
+        if self._budget < 0 or depth > MAX_DEPTH:
+            raise InputError(
+                f"{self.path}, line {node.start_mark.line + 1}: with its aliases expanded, the file "
+                f"passes the limit of {MAX_NODES:,} values or {MAX_DEPTH} levels"
+            )
+        if isinstance(node, yaml.SequenceNode):
+            for item in node.value:
+                self._check(item, depth + 1)
+        elif isinstance(node, yaml.MappingNode):
+            seen: dict[str, int] = {}
+            for key, value in node.value:
+                name, line = str(key.value), key.start_mark.line + 1
+                if name in seen:
+                    raise InputError(
+                        f"{self.path}, line {line}: '{name}' is repeated (first on line {seen[name]}); keep one"
+                    )
+                seen[name] = line
+                self._check(value, depth + 1)
+
+    def error(self, place: Sequence[str | int], message: str) -> InputError:
+        """An error at a place such as ``("signals", 2, "name")``, or as near to it as the file goes."""
+        node: Any = self._root
+        line, shown = node.start_mark.line, ""
+        for part in place:
+            if isinstance(node, yaml.SequenceNode) and isinstance(part, int) and part < len(node.value):
+                node = node.value[part]
+                line, shown = node.start_mark.line, f"{shown}[{part}]"
+            elif isinstance(node, yaml.MappingNode):
+                for key, value in node.value:
+                    if key.value == str(part):
+                        node, line, shown = value, key.start_mark.line, f"{shown}.{part}"
+                        break
+        where = f" ({shown.lstrip('.')})" if shown else ""
+        return InputError(f"{self.path}, line {line + 1}{where}: {message}")
+
+    def validate(self, model: type[ModelT]) -> ModelT:
+        try:
+            return model.model_validate(self.data)
+        except ValidationError as error:
+            raise self.error(*explain(error, model)) from None
+
+
+def explain(error: ValidationError, model: type[BaseModel]) -> tuple[Place, str]:
+    """The place and a plain account of the most telling of pydantic's complaints."""
+    # A mistyped key also makes the right one go missing; the typo is the cause.
+    first = min(error.errors(), key=lambda found: found["type"] != "extra_forbidden")
+    place = tuple(first["loc"])
+    if first["type"] == "extra_forbidden":
+        return place, f"unknown key '{place[-1]}'; {suggest(str(place[-1]), _keys_at(model, place[:-1]))}"
+    if first["type"] == "missing":
+        return place, f"'{place[-1]}' is missing"
+    cause = first.get("ctx", {}).get("error")
+    if cause is not None:
+        return place + getattr(cause, "place", ()), str(cause)
+    message = re.sub(r" or instance of \w+", "", first["msg"]).replace("Input should", "should")
+    return place, f"{message}, not {repr(first['input'])[:60]}"
+
+
+def _models_in(annotation: Any) -> list[type[BaseModel]]:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        return [annotation]
+    return [model for argument in get_args(annotation) for model in _models_in(argument)]
+
+
+def _keys_at(model: type[BaseModel], place: Place) -> list[str]:
+    for part in place:
+        field = model.model_fields.get(str(part))
+        if field is not None and (inner := _models_in(field.annotation)):
+            model = inner[0]
+    return [field.alias or name for name, field in model.model_fields.items()]

@@ -1,0 +1,47 @@
+"""The built-in policies by name. Each is imported when it is asked for."""
+
+from importlib import import_module
+from typing import Any
+
+from pydantic import ValidationError
+
+from pamscod_env import InputError
+from pamscod_env.yaml_input import explain, suggest
+from policies.base import Parameters, Policy
+
+BUILT_IN = {
+    "fixed": "policies.baselines.coordinated:Fixed",
+    "actuated": "policies.baselines.actuated:Actuated",
+    "coordinated": "policies.baselines.coordinated:Coordinated",
+    "coordinated-tsp": "policies.baselines.priority:CoordinatedTsp",
+    "agency": "policies.baselines.coordinated:Agency",
+    "max-pressure": "policies.baselines.pressure:MaxPressure",
+    "pamscod": "policies.pamscod.policy:Pamscod",
+    "pamscod-rt": "policies.realtime.policy:PamscodRt",
+    "ppo": "policies.learned.policy:Ppo",
+    "ppo-guided": "policies.learned.policy:PpoGuided",
+    "native": "policies.baselines.checks:Native",
+    "random": "policies.baselines.checks:Random",
+}
+
+
+def policy_class(name: str) -> type[Policy]:
+    if name not in BUILT_IN:
+        raise InputError(f"unknown policy '{name}'; {suggest(name, BUILT_IN)}")
+    module, _, attribute = BUILT_IN[name].partition(":")
+    return getattr(import_module(module), attribute)
+
+
+def check_parameters(model: type[Parameters], owner: str, values: dict[str, Any]) -> Parameters:
+    """The parameters, or an ``InputError`` that names the bad one."""
+    try:
+        return model(**values)
+    except ValidationError as error:
+        place, message = explain(error, model)
+        raise InputError(f"{'.'.join([owner, *map(str, place)])}: {message}") from None
+
+
+def make_policy(name: str, /, **parameters: Any) -> Policy:
+    """A built-in policy, such as ``make_policy("actuated", passage_scale=1.5)``."""
+    kind = policy_class(name)
+    return kind(check_parameters(kind.Params, name, parameters))

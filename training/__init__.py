@@ -1,0 +1,1 @@
+"""The experiments: compare, train, tune, reports and the ``pamscod`` command."""

@@ -1,0 +1,50 @@
+"""One policy through one episode."""
+
+import time
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pamscod_env import ArterialEnv
+from pamscod_env.scenario.load import ScenarioSource
+from policies import PlanRecord, Policy
+
+
+@dataclass(frozen=True)
+class EpisodeResult:
+    metrics: dict[str, Any]
+    """The columns of ``results.csv`` that are measured."""
+    details: dict[str, Any]
+    """What a report draws: delay by approach, greens, and the sensors that the policy had."""
+
+
+def run_episode(policy: Any, scenario: ScenarioSource, seed: int, **options: Any) -> EpisodeResult:
+    """Run an episode in this process. ``options`` are those of ``Arterial-v0``."""
+    started = time.perf_counter()
+    declared: dict[str, Any] = {
+        key: getattr(policy, key, getattr(Policy, key)) for key in ("sensors", "decision_s", "native")
+    }
+    with ArterialEnv(scenario, reward=None, **declared, **options) as env:
+        observation, _ = env.reset(seed=seed)
+        policy.reset(env.site)
+        ended = False
+        while not ended:
+            observation, _, _, ended, info = env.step(policy.act(observation))
+    metrics = info["metrics"] | _planning(getattr(policy, "plans", [])) | {"wall_s": time.perf_counter() - started}
+    return EpisodeResult(metrics, info["details"] | {"sensors": sorted(declared["sensors"])})
+
+
+def _planning(plans: list[PlanRecord]) -> dict[str, float | None]:
+    if not plans:
+        return dict.fromkeys(("plans", "plan_mean_s", "plan_p95_s", "plan_max_s", "gap_mean", "fallbacks"))
+    seconds = [plan.seconds for plan in plans]
+    gaps = [plan.gap for plan in plans if plan.gap is not None]
+    return {
+        "plans": len(plans),
+        "plan_mean_s": float(np.mean(seconds)),
+        "plan_p95_s": float(np.percentile(seconds, 95)),
+        "plan_max_s": max(seconds),
+        "gap_mean": round(float(np.mean(gaps)), 6) if gaps else None,
+        "fallbacks": sum(plan.fallback for plan in plans),
+    }
