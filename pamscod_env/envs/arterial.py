@@ -53,6 +53,7 @@ class ArterialEnv(gym.Env[Any, Any]):
         render_mode: str | None = None,
     ) -> None:
         self._simulation: Simulation | RemoteSimulation | None = None
+        self._time_s = 0
         self.settings = EpisodeSettings.checked(
             demand=demand,
             penetration=penetration,
@@ -86,7 +87,6 @@ class ArterialEnv(gym.Env[Any, Any]):
         if self.observer:
             low, high = zip(*((box.low, box.high) for box in self.observer.spaces), strict=True)
             self.observation_space = spaces.Box(np.concatenate(low), np.concatenate(high), dtype=np.float32)
-        self._time_s = 0
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
         """Begin an episode. Without a seed, its traffic is the next in a series of training seeds."""

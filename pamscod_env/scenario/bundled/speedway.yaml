@@ -13,7 +13,7 @@ speed_kph: 56
 cross_speed_kph: 48
 
 timing:
-  main: {min_green_s: 10, max_green_s: 60, yellow_s: 4, red_s: 1}
+  main: {min_green_s: 10, max_green_s: 90, yellow_s: 4, red_s: 1}
   cross: {min_green_s: 7, max_green_s: 45, yellow_s: 4, red_s: 1}
   left: {min_green_s: 5, max_green_s: 25, yellow_s: 3, red_s: 1}
 

@@ -4,6 +4,9 @@ name: tiny
 heading: EB
 speed_kph: 50
 
+timing:
+  main: {max_green_s: 60}
+
 signals:
   - name: First
     position_m: 0

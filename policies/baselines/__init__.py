@@ -1,0 +1,1 @@
+"""The controls that agencies run today, and two that check the environment."""

@@ -1,0 +1,1 @@
+"""Off-line signal timing from mean volumes: cycle, splits and offsets."""

@@ -1,0 +1,91 @@
+"""Capacity analysis of one signal, lane by lane, after the Highway Capacity Manual."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pamscod_env import Site
+from pamscod_env.site import Movement, Volumes
+
+Floats = NDArray[np.float64]
+
+GREEN_GAIN_S = 0.5
+"""Effective minus displayed green in SUMO: the yellow that is used, less the start-up loss."""
+_CRITICAL_GAP_S, _FOLLOW_UP_S = 4.5, 2.5
+_UNBLOCKED_SHARE = 0.6
+"""The part of a permitted green that is left once the oncoming queue has gone."""
+_SNEAKERS = 1.0
+_ANALYSIS_S = 900
+
+
+class Lanes:
+    """The flow on each lane, and the rate at which each phase serves it, in vehicles a second."""
+
+    def __init__(self, site: Site, index: int, volumes: Volumes) -> None:
+        self.signal = signal = site.signals[index]
+        self.movements = [
+            m for m in site.movements_at[index] if site.movements[m].protected + site.movements[m].permitted
+        ]
+        movements = [site.movements[m] for m in self.movements]
+        detectors = sorted({detector for movement in movements for detector in movement.detectors})
+        allowed = np.array([[d in movement.detectors for movement in movements] for d in detectors], float)
+        headway_s = np.array([movement.headway_s for movement in movements])
+        flow = np.array([volumes.movement_vph[m] / 3600 + 1e-7 for m in self.movements])
+        self.share = _balanced_shares(allowed.reshape(len(detectors), len(movements)), flow * headway_s)
+        """The part of each movement that uses each lane."""
+        self.flow = self.share @ flow
+        mix = self.share * flow / self.flow[:, None]
+
+        self.rate = np.zeros((len(detectors), len(signal.phases)))
+        for phase in range(len(signal.phases)):
+            ease = np.array([_ease(site, movement, phase, volumes) for movement in movements])
+            # A vehicle that may not go soon stops the lane that it shares.
+            self.rate[:, phase] = (mix @ (ease > 0) > 0.5) / (mix @ (headway_s / np.maximum(ease, 0.1)))
+        self._sneakers = _SNEAKERS * (mix @ np.array([not movement.protected for movement in movements]))
+        self._summed_rate = self.rate.copy()
+        for group in signal.groups:
+            for first, second in (
+                (a, b) for i, one in enumerate(group) for other in group[:i] for a in one for b in other
+            ):
+                # Two rings that serve a lane at the same time do not serve it twice.
+                self._summed_rate[np.isclose(self.rate[:, first], self.rate[:, second]), first] = 0
+
+    def delays(self, greens_s: Floats, cycle_s: float) -> tuple[Floats, Floats]:
+        """Uniform and overflow delay on each lane in vehicle-seconds a second, for each row of greens."""
+        effective_s = greens_s + GREEN_GAIN_S
+        capacity = (effective_s @ self._summed_rate.T + self._sneakers) / cycle_s + 1e-4
+        green = np.minimum(capacity / np.maximum(self.rate.max(axis=1), 1e-3), 0.999)
+        x = self.flow / capacity
+        uniform_s = 0.5 * cycle_s * (1 - green) ** 2 / (1 - np.minimum(x, 1) * green)
+        overflow_s = _ANALYSIS_S / 4 * (x - 1 + np.sqrt((x - 1) ** 2 + 4 * x / (capacity * _ANALYSIS_S)))
+        return uniform_s * self.flow, overflow_s * self.flow
+
+
+def _balanced_shares(allowed: Floats, load: Floats) -> Floats:
+    """Drivers spread over their lanes until these are equally busy."""
+    share = allowed / allowed.sum(axis=0)
+    for _ in range(30):
+        share = share / (share @ load)[:, None]
+        share /= share.sum(axis=0)
+    return np.maximum(share, allowed * 1e-9)
+
+
+def _ease(site: Site, movement: Movement, phase: int, volumes: Volumes) -> float:
+    """A movement's flow in a phase, relative to saturation."""
+    if phase not in movement.permitted:
+        return float(phase in movement.protected)
+    phases = site.signals[movement.signal].phases
+    oncoming = sum(
+        volumes.movement_vph[foe] / 3600
+        for foe in movement.yields_to
+        if any(
+            p == phase or (phases[p].barrier == phases[phase].barrier and phases[p].ring != phases[phase].ring)
+            for p in site.movements[foe].protected
+        )
+        and (site.movements[foe].turn != "left" or movement.turn != "left")
+    )
+    if oncoming < 0.003:
+        return 1.0
+    flow = oncoming * math.exp(-oncoming * _CRITICAL_GAP_S) / (1 - math.exp(-oncoming * _FOLLOW_UP_S))
+    return flow * movement.headway_s * _UNBLOCKED_SHARE
