@@ -1,0 +1,64 @@
+"""A signal on its way from the file to the corridor format, while it can still be changed."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from pamscod_env.errors import InputError
+from pamscod_env.scenario.corridor.schema import Heading, Turn
+
+
+@dataclass
+class MovementDraft:
+    column: str
+    """Its name in the file, such as ``NWL``."""
+    vph: float
+    protected: list[int]
+    permitted: list[int]
+    uncontrolled: bool = False
+    free: bool = False
+    on_red: bool = False
+    bay_m: float | None = None
+    bay_lanes: int | None = None
+
+    @property
+    def phases(self) -> list[int]:
+        return self.protected + self.permitted
+
+
+@dataclass
+class ApproachDraft:
+    origin: str
+    """The node that it comes from."""
+    lanes: list[str]
+    movements: dict[Turn, MovementDraft]
+    speed_kph: float = 0.0
+    length_m: float | None = None
+
+    @property
+    def vph(self) -> float:
+        return sum(movement.vph for movement in self.movements.values())
+
+
+@dataclass
+class SignalDraft:
+    path: Path
+    node: str
+    name: str
+    approaches: dict[Heading, ApproachDraft] = field(default_factory=dict)
+    control: dict[str, Any] = field(default_factory=dict)
+    """The corridor file's ``rings``, ``phases`` and ``plan``."""
+    warnings: list[str] = field(default_factory=list)
+
+    def each_movement(self) -> list[tuple[Heading, Turn, MovementDraft]]:
+        return [(heading, *item) for heading, a in self.approaches.items() for item in a.movements.items()]
+
+    def refusal(self, cause: str) -> InputError:
+        return InputError(
+            f"{self.path}: signal {self.name} cannot be represented: {cause}; "
+            "correct the file, or choose --signals on one side of it"
+        )
+
+
+def listed(values: Any) -> str:
+    return ", ".join(map(str, values))

@@ -1,0 +1,154 @@
+"""From Synchro's lane groups to the lanes and movements of an approach."""
+
+from dataclasses import dataclass, field
+
+from pamscod_env.scenario.corridor.layout import turned
+from pamscod_env.scenario.corridor.schema import TURNS, Heading, Turn
+from pamscod_env.scenario.utdf.draft import ApproachDraft, MovementDraft, SignalDraft
+from pamscod_env.scenario.utdf.reader import Table, node_id
+from pamscod_env.scenario.utdf.streets import Roads
+
+_GROUPS: dict[str, Turn] = {"U": "left", "L2": "left", "L": "left", "T": "through", "R": "right", "R2": "right"}
+"""From left to right, with the turn that each is where the file names no destination."""
+_SHARED_LEFT, _SHARED_RIGHT = 1, 2
+_CHANNEL_YIELD, _CHANNEL_FREE, _CHANNEL_STOP = 1, 2, 3
+_UNCONTROLLED = -1
+
+
+@dataclass
+class _Group:
+    """One column of the file."""
+
+    column: str
+    turn: Turn | None
+    vph: float
+    own_lanes: int
+    lanes: list[int] = field(default_factory=list)
+    """The lanes that it may use, counted from the left."""
+
+
+def read_approach(
+    roads: Roads, signal: SignalDraft, origin: str, heading: Heading, exits: dict[str, Heading]
+) -> ApproachDraft | None:
+    """The approach from one node, or ``None`` for a leg that only leads away.
+
+    ``exits`` are the legs that traffic can leave by.
+    """
+    table, direction = roads.file.table("lanes", signal.node), roads.column[origin, signal.node]
+    groups = _groups(table, signal, direction, origin, heading, exits)
+    if not any(group.own_lanes for group in groups):
+        if vph := sum(group.vph for group in groups):
+            raise signal.refusal(f"its {direction} approach has {vph:g} veh/h and no lane")
+        return None
+    _share_lanes(table, signal, groups)
+
+    lanes: list[str] = []
+    reached = 0
+    for lane in range(sum(group.own_lanes for group in groups)):
+        turns = sorted({TURNS.index(group.turn) for group in groups if group.turn and lane in group.lanes})
+        if turns := [turn for turn in turns if turn >= reached]:  # two lanes cannot both be shared across each other
+            lanes.append("".join("LTR"[turn] for turn in turns))
+            reached = turns[-1]
+    movements = {}
+    for turn in TURNS:
+        own = [group for group in groups if group.turn == turn and group.lanes]
+        if turn[0].upper() in "".join(lanes):
+            movements[turn] = _movement(roads, table, turn, own, lanes)
+        elif own:
+            raise signal.refusal(f"the lanes of {own[0].column} cross those of another movement")
+    if not movements:
+        return None
+    _keep_a_lane(signal, lanes, movements)
+    return ApproachDraft(origin, lanes, movements)
+
+
+def _groups(
+    table: Table, signal: SignalDraft, direction: str, origin: str, heading: Heading, exits: dict[str, Heading]
+) -> list[_Group]:
+    turn_to = {turned(heading, turn): turn for turn in TURNS if turned(heading, turn) in exits.values()}
+    groups = []
+    for suffix, usual in _GROUPS.items():
+        column = direction + suffix
+        vph = table.number("Volume", column, high=20_000) * table.number("Growth", column, 100) / 100
+        lanes, destination = int(table.number("Lanes", column, high=10)), node_id(table.text("Dest Node", column))
+        destination = "" if destination == "0" else destination
+        is_listed = destination or (table.text("Lanes", column) and len(suffix) == 1)
+        if not (vph or lanes or (is_listed and suffix != "U")):
+            continue
+        turn: Turn | None
+        if suffix == "U" or destination == origin:
+            turn = turn_to.get(turned(heading, "left"))
+            fate = "are counted as left turns" if turn else "are left out"
+            signal.warnings.append(f"U-turns are not simulated: the {vph:g} veh/h of {column} {fate}")
+        else:
+            leaving = exits.get(destination) if destination else turned(heading, usual)
+            turn = turn_to.get(leaving) if leaving else None
+            if turn is None and (vph or lanes):
+                signal.warnings.append(f"{column} ({vph:g} veh/h) leads to no road that the corridor has; left out")
+        if turn or lanes:
+            groups.append(_Group(column, turn, vph, lanes))
+    return groups
+
+
+def _share_lanes(table: Table, signal: SignalDraft, groups: list[_Group]) -> None:
+    count = 0
+    for group in groups:
+        group.lanes = list(range(count, count + group.own_lanes))
+        count += group.own_lanes
+    outer = {group.column: (group.lanes[0], group.lanes[-1]) for group in groups if group.own_lanes}
+    for index, group in enumerate(groups):
+        shared = int(table.number("Shared", group.column, high=3)) if group.own_lanes else 0
+        for side, (flag, beside) in enumerate(
+            ((_SHARED_LEFT, groups[:index][::-1]), (_SHARED_RIGHT, groups[index + 1 :]))
+        ):
+            for step, other in enumerate(beside if shared & flag else ()):
+                # Past the next column, only movements that would otherwise have no lane.
+                if not step or not other.own_lanes:
+                    other.lanes.append(outer[group.column][side])
+                if other.own_lanes:
+                    break
+    for index, group in enumerate(groups):
+        if group.vph and group.turn and not group.lanes:
+            group.lanes.append(min(sum(other.own_lanes for other in groups[:index]), count - 1))
+            signal.warnings.append(f"{group.column} has {group.vph:g} veh/h and no lane; it shares the nearest one")
+
+
+def _phases(table: Table, record: str, column: str) -> list[int]:
+    numbers = (table.get(f"{record}{slot}", column, low=_UNCONTROLLED, high=999) for slot in range(1, 5))
+    return list(dict.fromkeys(int(number) for number in numbers if number))
+
+
+def _movement(roads: Roads, table: Table, turn: Turn, groups: list[_Group], lanes: list[str]) -> MovementDraft:
+    """Where several columns become one turn, the busiest has the say."""
+    column = max(groups, key=lambda group: (group.vph, group.own_lanes)).column
+    protected, permitted = _phases(table, "Phase", column), _phases(table, "PermPhase", column)
+    movement = MovementDraft(
+        column=column,
+        vph=round(sum(group.vph for group in groups), 1),
+        protected=[number for number in protected if number > 0],
+        permitted=[number for number in permitted if number > 0 and number not in protected],
+        uncontrolled=_UNCONTROLLED in protected + permitted,
+    )
+    if turn == "right":
+        channel = table.number("Right Channeled", groups[-1].column, high=4)
+        if movement.uncontrolled or channel in (_CHANNEL_YIELD, _CHANNEL_FREE):
+            movement.free, movement.uncontrolled, movement.permitted = True, False, []
+        else:
+            movement.on_red = channel == _CHANNEL_STOP or bool(table.number("Allow RTOR", column))
+    exclusive = lanes.count(turn[0].upper())
+    stored = max(groups, key=lambda group: table.number("Storage", group.column)).column
+    if turn != "through" and exclusive and (storage := table.number("Storage", stored)):
+        movement.bay_m = min(max(round(storage * roads.file.unit_m), 5), 2000)
+        bay_lanes = int(table.number("StLanes", stored)) or exclusive
+        movement.bay_lanes = bay_lanes if bay_lanes < exclusive else None
+    return movement
+
+
+def _keep_a_lane(signal: SignalDraft, lanes: list[str], movements: dict[Turn, MovementDraft]) -> None:
+    """One lane must lead up to the bays."""
+    bays = {turn: m.bay_lanes or lanes.count(turn[0].upper()) for turn, m in movements.items() if m.bay_m}
+    if sum(bays.values()) == len(lanes):
+        turn = max(bays, key=lambda turn: movements[turn].vph)
+        movement = movements[turn]
+        movement.bay_m, movement.bay_lanes = (movement.bay_m, bays[turn] - 1) if bays[turn] > 1 else (None, None)
+        signal.warnings.append(f"every lane beside {movement.column} is a bay, so one of its own runs the whole link")

@@ -1,0 +1,176 @@
+"""The combined UTDF file as tables, whichever program or spreadsheet saved it last."""
+
+import csv
+import io
+import re
+import unicodedata
+from collections.abc import Iterator
+from pathlib import Path
+
+from pamscod_env.errors import InputError
+from pamscod_env.files import CodePageError, read_text
+
+MAX_BYTES = 64 * 2**20
+FOOT_M = 0.3048
+MILE_KM = 1.609344
+_SECTIONS = ("network", "nodes", "links", "lanes", "timeplans", "phases")
+_REQUIRED = ("nodes", "links", "lanes")
+_HEADER = re.compile(r"^\W*(?:RECORDNAME|INTID)[\" ]*([,;\t|])", re.IGNORECASE | re.MULTILINE)
+_GROUPED = r"-?[1-9]\d{{0,2}}(?:{}\d{{3}})+(?:{}\d*)?"
+
+Row = tuple[int, dict[str, str]]
+"""A line number, and the filled cells by column."""
+
+
+def _key(record: str) -> str:
+    return record.replace(" ", "").casefold()
+
+
+def node_id(text: str) -> str:
+    """A node's number, also where a spreadsheet has made ``87.0`` or ``1,087`` of it."""
+    whole = re.sub(r"[.,]0{1,2}$", "", text.strip())
+    digits = re.sub(r"[., ']", "", whole)
+    return (digits.lstrip("0") or "0") if digits.isdecimal() else whole
+
+
+class Table:
+    """What one section says about one node: a value for each record and column."""
+
+    def __init__(self, file: "Utdf") -> None:
+        self._file = file
+        self.rows: dict[str, Row] = {}
+
+    def cells(self, record: str) -> dict[str, str]:
+        return self.rows.get(_key(record), (0, {}))[1]
+
+    def text(self, record: str, column: str = "DATA") -> str:
+        return self.cells(record).get(column, "")
+
+    def get(self, record: str, column: str = "DATA", *, low: float = 0, high: float = 1e6) -> float | None:
+        """A number, or ``None`` for an empty cell."""
+        text = self.text(record, column)
+        if not text:
+            return None
+        value = self._file.parse_number(text)
+        if value is None or not low <= value <= high:
+            raise self.error(record, column, f"should be a number from {low:g} to {high:,.0f}, not '{text[:40]}'")
+        return value
+
+    def number(self, record: str, column: str = "DATA", default: float = 0, *, high: float = 1e6) -> float:
+        value = self.get(record, column, high=high)
+        return default if value is None else value
+
+    def error(self, record: str, column: str, message: str) -> InputError:
+        line = self.rows[_key(record)][0]
+        return InputError(f"{self._file.path}, line {line} ({record}, {column}): {message}")
+
+
+class Utdf:
+    """A parsed file. Cells become numbers only when asked for, so a fault in another street does no harm."""
+
+    def __init__(self, path: Path, text: str) -> None:
+        self.path = path
+        self.notes: list[str] = []
+        self._sections: dict[str, dict[str, Table]] = {}
+        header = _HEADER.search(text)
+        if header is None:
+            raise self._not_combined("it has no RECORDNAME row")
+        self._read(text, header[1])
+        for name in _REQUIRED:
+            if not self._sections.get(name):
+                raise self._not_combined(f"its [{name.title()}] section is missing or empty")
+        self._decimal = self._decimal_mark(header[1])
+        metric = self.table("network").get("Metric", high=1)
+        if metric is None:
+            self.notes.append("the file has no 'Metric' record; feet and mph are assumed")
+        self.unit_m, self.unit_kph = (1.0, 1.0) if metric else (FOOT_M, MILE_KM)
+
+    def nodes(self, section: str) -> list[str]:
+        return list(self._sections.get(section, ()))
+
+    def table(self, section: str, node: str = "") -> Table:
+        return self._sections.get(section, {}).get(node) or Table(self)
+
+    def parse_number(self, text: str) -> float | None:
+        text = re.sub(r"[ *']", "", text).replace("\N{MINUS SIGN}", "-")  # Synchro stars a value set by hand
+        if text.casefold() in ("true", "yes", "false", "no"):
+            return float(text.casefold() in ("true", "yes"))
+        grouping = "." if self._decimal == "," else ","
+        if re.fullmatch(_GROUPED.format(re.escape(grouping), re.escape(self._decimal)), text):
+            text = text.replace(grouping, "")
+        text = text.replace(",", ".")
+        return float(text) if re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", text) else None
+
+    def _not_combined(self, cause: str) -> InputError:
+        return InputError(
+            f"{self.path}: not a combined UTDF file, as {cause}; "
+            "write one from Synchro 7 or later, with every section in a single CSV"
+        )
+
+    def _rows(self, text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+        reader = csv.reader(io.StringIO(unicodedata.normalize("NFC", text)), delimiter=delimiter, skipinitialspace=True)
+        try:
+            for row in reader:
+                if any(cell.count("\n") > 2 for cell in row if cell):
+                    raise csv.Error("a quotation mark before this line is never closed")
+                if any(cells := [" ".join(cell.split()) if cell else "" for cell in row]):
+                    yield reader.line_num, cells
+        except csv.Error as error:
+            raise InputError(f"{self.path}, line {reader.line_num}: not valid CSV ({error})") from None
+
+    def _read(self, text: str, delimiter: str) -> None:
+        section, header, margin = "", [], 0
+        for line, cells in self._rows(text, delimiter):
+            first = next(filter(None, cells))
+            if first.startswith("[") and first.endswith("]"):
+                section, header = _key(first[1:-1]), []
+                if section not in _SECTIONS:
+                    self.notes.append(f"the section {first} is not read")
+            elif first.upper() in ("RECORDNAME", "INTID"):
+                margin = cells.index(first)
+                header = [cell.upper() for cell in cells[margin:]]
+            elif header and section in _SECTIONS:
+                if any(cells[margin + len(header) :]) and section != "nodes":
+                    raise InputError(
+                        f"{self.path}, line {line}: more cells than the section's header has; "
+                        f"put a value that holds a '{delimiter}' in quotation marks"
+                    )
+                self._add(section, line, {k: v for k, v in zip(header, cells[margin:], strict=False) if k and v})
+
+    def _add(self, section: str, line: int, cells: dict[str, str]) -> None:
+        record, node = cells.pop("RECORDNAME", "Node"), node_id(cells.pop("INTID", ""))
+        if not node and section != "network":
+            return
+        rows = self._sections.setdefault(section, {}).setdefault(node, Table(self)).rows
+        first_line, earlier = rows.get(_key(record), (line, cells))
+        # A second timing section that holds new offsets is part of the format.
+        if earlier != cells and (section, _key(record)) != ("timeplans", "offset"):
+            raise InputError(
+                f"{self.path}, line {line}: '{record}' of node {node} is repeated with other values "
+                f"(first on line {first_line}); keep one"
+            )
+        rows[_key(record)] = (line, cells)
+
+    def _decimal_mark(self, delimiter: str) -> str:
+        """The mark in numbers such as ``4,7`` that can be read in one way only. It settles ``1,402``."""
+        votes = {".": 0, ",": 0}
+        for section in ("network", "timeplans", "phases", "links"):
+            for table in list(self._sections.get(section, {}).values())[:50]:
+                for _, cells in table.rows.values():
+                    for found in filter(None, (re.fullmatch(r"\d+([.,])\d\d?", cell) for cell in cells.values())):
+                        votes[found[1]] += 1
+        return max(votes, key=lambda mark: (votes[mark], (mark == ",") == (delimiter == ";")))
+
+
+def read_utdf(path: Path, encoding: str | None = None) -> Utdf:
+    """Read a file. Without ``encoding``, one that is not Unicode is taken as Windows-1252, with a note."""
+    if path.suffix.lower() == ".syn":
+        raise InputError(f"{path}: Synchro's own format cannot be read; write the combined UTDF (CSV) from Synchro")
+    try:
+        return Utdf(path, read_text(path, MAX_BYTES, encoding or "utf-8"))
+    except CodePageError:
+        if encoding:
+            raise
+    file = Utdf(path, read_text(path, MAX_BYTES, "cp1252"))
+    file.notes.append("the file is not UTF-8 and was read as Windows-1252; if names look wrong, give --encoding")
+    return file
