@@ -29,7 +29,7 @@ class CarModel:
     def headway_s(self, speed_mps: float) -> float:
         """Saturation headway where the junction allows that speed, fitted to SUMO's Krauss drivers."""
         crossing_mps = min(speed_mps, 8.3 * math.sqrt(self.accel_mps2))
-        return self.tau_s + 0.4 * self.sigma + self.spacing_m / crossing_mps
+        return self.tau_s + 0.4 * self.sigma + 1.1 * self.spacing_m / crossing_mps
 
 
 def read_network(network_xml: bytes) -> Any:

@@ -10,13 +10,13 @@ from pamscod_env.site import Movement, Volumes
 
 Floats = NDArray[np.float64]
 
-GREEN_GAIN_S = 0.5
+GREEN_GAIN_S = -1.3
 """Effective minus displayed green in SUMO: the yellow that is used, less the start-up loss."""
 _CRITICAL_GAP_S, _FOLLOW_UP_S = 4.5, 2.5
 _UNBLOCKED_SHARE = 0.6
 """The part of a permitted green that is left once the oncoming queue has gone."""
 _SNEAKERS = 1.0
-_ANALYSIS_S = 900
+_ANALYSIS_S = 1800
 
 
 class Lanes:
@@ -53,7 +53,7 @@ class Lanes:
 
     def delays(self, greens_s: Floats, cycle_s: float) -> tuple[Floats, Floats]:
         """Uniform and overflow delay on each lane in vehicle-seconds a second, for each row of greens."""
-        effective_s = greens_s + GREEN_GAIN_S
+        effective_s = np.maximum(greens_s + GREEN_GAIN_S, 0.5)
         capacity = (effective_s @ self._summed_rate.T + self._sneakers) / cycle_s + 1e-4
         green = np.minimum(capacity / np.maximum(self.rate.max(axis=1), 1e-3), 0.999)
         x = self.flow / capacity

@@ -16,7 +16,7 @@ _DISPERSION = 0.12
 """The mean of the geometric tail of travel times, relative to the travel time. SUMO's platoons stay tight."""
 _JUNCTION_M = 30.0
 _STOP_COST_S = 5.0
-_PASSES = 3
+_PASSES = 2
 
 
 @dataclass(frozen=True)
@@ -72,12 +72,18 @@ class Progression:
     def _tables(self, carried: Sequence[Floats], service: Sequence[Floats]) -> dict[tuple[int, int], Floats]:
         """For each pair of neighbours, the cost by how much later the second one's cycle starts."""
         seconds = np.arange(service[0].shape[1])
+        shifts = (seconds[:, None] + seconds) % len(seconds)
         tables: dict[tuple[int, int], Floats] = {}
         for stream, profile in zip(self._streams, carried, strict=True):
             fed = profile.any(axis=1)
             total = (profile + (self._lanes[stream.target].flow - profile.mean(axis=1))[:, None])[fed]
-            shifted = total[:, (seconds[:, None] + seconds) % len(seconds)]
-            cost = _discharge(shifted, service[stream.target][fed, None, :])[0].sum(axis=0)
+            rates = service[stream.target][fed]
+            pools: dict[bytes, list[int]] = {}
+            for lane, rate in enumerate(rates):  # lanes with the same green are one queue, which is quicker
+                pools.setdefault((rate > 0).tobytes(), []).append(lane)
+            cost = np.zeros(len(seconds))
+            for pool in pools.values():
+                cost += _discharge(total[pool].sum(axis=0)[shifts], rates[pool].sum(axis=0))[0]
             for pair, table in (
                 ((stream.source, stream.target), cost),
                 ((stream.target, stream.source), cost[-seconds]),

@@ -15,6 +15,8 @@ from policies.baselines.timing.windows import green_windows
 
 _LONGEST_CYCLE_S = 180
 _CYCLE_STEP_S = 6
+_HOPELESS = 1.3
+"""Longer cycles are not tried once the cost is this multiple of the best."""
 _GAP_OUT_S = 4.0
 """Green that an actuated phase uses beyond what its queue needs."""
 
@@ -58,7 +60,11 @@ def optimise_plans(site: Site, params: TimingParameters, actuated: bool) -> list
     if params.cycle_s:
         return timed(params.cycle_s)[1]
     first_s = shortest_s + shortest_s % 2
-    tried = {c: timed(c) for c in range(first_s, max(_LONGEST_CYCLE_S, first_s) + 1, _CYCLE_STEP_S)}
+    tried: dict[int, tuple[float, list[TimingPlan]]] = {}
+    for cycle_s in range(first_s, max(_LONGEST_CYCLE_S, first_s) + 1, _CYCLE_STEP_S):
+        tried[cycle_s] = timed(cycle_s)
+        if tried[cycle_s][0] > _HOPELESS * min(cost for cost, _ in tried.values()):
+            break
     best_s = min(tried, key=lambda c: tried[c][0])
     tried |= {c: timed(c) for c in (best_s - 2, best_s + 2) if c >= shortest_s}
     return min(tried.values(), key=lambda found: found[0])[1]
