@@ -1,0 +1,91 @@
+"""Steps 1 and 2 of platoon recognition: probes classified as queuing or moving, and grouped by headway."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from statistics import fmean, median
+
+from pamscod_env import Observation, Site
+from pamscod_env.sensors.probes import BUS
+from policies.pamscod.params import PamscodParams
+from policies.pamscod.streams import Stream
+
+
+@dataclass(frozen=True, slots=True)
+class Probe:
+    id: int
+    bus: bool
+    movement: int
+    next_movement: int
+    distance_m: float
+    next_distance_m: float
+    speed_mps: float
+    occupancy: float
+    arrival_s: float
+    """When it would reach the stop line with nothing in its way."""
+    slow: bool
+    """Queuing. A bus that still has to dwell is not."""
+
+
+def read_probes(
+    site: Site, streams: Sequence[Stream], observation: Observation, params: PamscodParams
+) -> list[list[Probe]]:
+    """The probes of each stream that queue or arrive within the look-ahead, nearest first."""
+    count = int(observation["probe_count"][0])
+    names = ("id", "mode", "movement", "next_movement", "distance_m", "next_distance_m", "speed_mps", "occupancy")
+    columns = [observation[f"probe_{name}"][:count].tolist() for name in (*names, "dwell_s")]
+    stream_of = {m: index for index, stream in enumerate(streams) for m in stream.movements}
+    found: list[list[Probe]] = [[] for _ in streams]
+    for number, mode, movement, onward, distance_m, onward_m, speed, riders, dwell_s in zip(*columns, strict=True):
+        if movement not in stream_of:
+            continue
+        approach = site.approaches[site.movements[movement].approach]
+        cruise = params.cruise_share * approach.speed_mps
+        deficit = cruise if dwell_s else max(cruise - speed, 0)
+        arrival_s = dwell_s + distance_m / cruise + deficit**2 / (2 * site.accel_mps2 * cruise)
+        # Beyond the approach, a slow vehicle is waiting at some other junction.
+        slow = speed < params.queue_speed_mps and not dwell_s and distance_m <= approach.length_m
+        if slow or arrival_s <= params.lookahead_s:
+            probe = Probe(number, mode == BUS, movement, onward, distance_m, onward_m, speed, riders, arrival_s, slow)
+            found[stream_of[movement]].append(probe)
+    return [sorted(probes, key=lambda probe: probe.distance_m) for probes in found]
+
+
+def critical_headway_s(penetration: float, params: PamscodParams) -> float:
+    """(2): the mean headway between probes in a platoon, plus lambda standard deviations."""
+    return params.platoon_headway_s * (1 + params.headway_deviations * math.sqrt(1 - penetration)) / penetration
+
+
+def split_queue(probes: Sequence[Probe]) -> tuple[list[Probe], list[Probe]]:
+    """The queue, which reaches back to the last slow probe even while its head discharges, and the rest."""
+    size = max((place + 1 for place, probe in enumerate(probes) if probe.slow), default=0)
+    return list(probes[:size]), list(probes[size:])
+
+
+def split_moving(probes: Sequence[Probe], critical_s: float) -> list[list[Probe]]:
+    """Moving probes in order of arrival, parted wherever a headway reaches the critical one."""
+    ordered = sorted(probes, key=lambda probe: probe.arrival_s)
+    groups = [ordered[:1]] if ordered else []
+    for ahead, probe in pairwise(ordered):
+        if probe.arrival_s - ahead.arrival_s >= critical_s:
+            groups.append([])
+        groups[-1].append(probe)
+    return groups
+
+
+def size_regressors(
+    probes: Sequence[Probe], queued: bool, lanes: float, site: Site, penetration: float
+) -> tuple[float, float]:
+    """X1 and X2 of (3): the vehicles that the probes' stretch of road holds, and the probes scaled up."""
+    distances = [probe.distance_m for probe in probes]
+    length_m = max(distances) - (0 if queued else min(distances))
+    # Density falls linearly with speed, to a third of jam density at the speed limit.
+    limit_mps = site.approaches[site.movements[probes[0].movement].approach].speed_mps
+    density = (1 - 2 / 3 * min(fmean(probe.speed_mps for probe in probes) / limit_mps, 1)) / site.spacing_m
+    return length_m * lanes * density, len(probes) / penetration
+
+
+def central_arrival_s(probes: Sequence[Probe]) -> float:
+    """Tc: the median of the probes' arrivals."""
+    return median(probe.arrival_s for probe in probes)

@@ -1,0 +1,79 @@
+"""PAMSCOD's parameters. ``benchmarks/milp_constants.py`` measures the physical ones in SUMO."""
+
+from typing import Literal
+
+from policies.base import Parameters, parameter
+
+REFERENCE_RIDERS = 30.0
+"""The occupancy of the bus that ``bus_weight`` speaks of."""
+
+
+class PamscodParams(Parameters):
+    # The objective
+    bus_weight: float = parameter(
+        15.0,
+        "W: the weight of a bus with 30 riders, in cars; it scales with the reported occupancy",
+        bounds=(0.01, 10_000),
+        tune=(2, 60),
+        log=True,
+    )
+    reference_cycle_s: float = parameter(
+        120.0, "Cr: the delay charged for each vehicle cut off a platoon", unit="s", bounds=(1, 2000), tune=(60, 300)
+    )
+    progression_weight: float = parameter(
+        1.0, "Weight of delay at the next signal, against delay at this one", bounds=(0, 1), tune=(0.1, 1)
+    )
+    rest_weight: float = parameter(0.1, "alpha: cost of a second of rest beyond maximum green", bounds=(0, 1000))
+    green_weight: float = parameter(0.02, "Cost of a second of green, which settles ties", bounds=(0, 1000))
+
+    # The model
+    replan_s: int = parameter(30, "Time between plans", unit="s", bounds=(1, 600))
+    cycles: int = parameter(4, "K: cycles in a plan, counting the one under way", bounds=(2, 8))
+    splitting: bool = parameter(True, "Platoon splitting and link storage, (29), (30) and (32)")
+    progression: bool = parameter(True, "Delay at the next signal, (39)-(42)")
+    blind_green: float = parameter(
+        0.35, "With no probes, where greens lie from minimum (0) to maximum (1)", bounds=(0, 1)
+    )
+
+    # Platoon recognition
+    coefficients: str = parameter("sumo", "Table 1: 'sumo', 'paper', or a file written by pamscod fit-platoons")
+    queue_speed_mps: float = parameter(3.0, "A slower probe is queuing", unit="m/s", bounds=(0.1, 10))
+    platoon_headway_s: float = parameter(2.0, "h1: headway within a platoon", unit="s", bounds=(0.1, 20))
+    headway_deviations: float = parameter(3.0, "lambda: standard deviations in the critical headway", bounds=(0, 10))
+    moving_platoons: int = parameter(2, "Most moving car platoons for a phase on one approach", bounds=(1, 20))
+    lookahead_s: float = parameter(
+        60.0, "Probes that arrive later are left to a later plan", unit="s", bounds=(5, 600), tune=(30, 90)
+    )
+    onward_vehicles: float = parameter(
+        3.0, "The smallest platoon, by weight, that is followed to the next signal", bounds=(1, 1000)
+    )
+
+    # Physical constants
+    headway_scale: float = parameter(
+        1.0, "Multiplies the corridor's saturation headways, Hs1", bounds=(0.5, 3), tune=(0.9, 1.5)
+    )
+    permitted_scale: float = parameter(2.0, "Multiplies the headway of turns that need a gap", bounds=(1, 10))
+    lost_s: float = parameter(2.0, "Green lost while a queue starts", unit="s", bounds=(0, 10), tune=(0, 5))
+    usable_yellow_s: float = parameter(1.0, "Yellow in which vehicles still cross", unit="s", bounds=(0, 6))
+    wave_speed_mps: float = parameter(6.0, "Vs: speed of the starting wave", unit="m/s", bounds=(1, 30))
+    cruise_share: float = parameter(0.9, "Vp: a platoon's speed as a share of the limit", bounds=(0.3, 1.5))
+    dispersion: float = parameter(1.2, "Fd: how a platoon lengthens on a link", bounds=(0.5, 3), tune=(0.8, 2))
+    start_up_s: float = parameter(2.0, "Tst: time a queue loses on the next link", unit="s", bounds=(0, 20))
+    bus_stop_s: float = parameter(20.0, "Time a bus is taken to lose on the next link", unit="s", bounds=(0, 300))
+
+    # Solving
+    formulation: Literal["tight", "plain"] = parameter(
+        "tight", "'plain' is one model of the corridor with one large M, every cycle allowed and no starting plan"
+    )
+    search_moves: int = parameter(6000, "Moves per signal in the search for a starting plan", bounds=(0, 10**7))
+    cycle_window: int = parameter(
+        1, "How many cycles a platoon may move from its place in the starting plan", bounds=(0, 8)
+    )
+    partition_signals: int = parameter(8, "Signals timed by one MILP; 0 for all", bounds=(0, 1000))
+    work_limit: int = parameter(
+        3, "HiGHS stops after this many of its own checks for limits, once it has a plan", bounds=(1, 10**9)
+    )
+    gap: float = parameter(0.01, "HiGHS stops at this relative gap", bounds=(0, 1))
+    deadline_s: float | None = parameter(
+        None, "Wall-clock limit on a re-plan; with it, results depend on the machine", unit="s", bounds=(0, 86_400)
+    )

@@ -1,0 +1,149 @@
+"""Step 3 of platoon recognition: each platoon's size, arrival, weight, room downstream and next signal."""
+
+from collections import Counter
+from dataclasses import dataclass
+from statistics import fmean
+
+from pamscod_env import Observation, Site
+from pamscod_env.site import NONE
+from policies.pamscod import clusters
+from policies.pamscod.clusters import Probe
+from policies.pamscod.params import REFERENCE_RIDERS, PamscodParams
+from policies.pamscod.regression import CoefficientTable, predict
+from policies.pamscod.streams import find_streams, saturation
+
+
+@dataclass(frozen=True, slots=True)
+class Onward:
+    """Where most of a platoon goes next."""
+
+    flow: int
+    share: float
+    """Pr."""
+    travel_s: float
+    """Tt + Tst."""
+
+
+@dataclass(frozen=True, slots=True)
+class Platoon:
+    vehicles: float
+    """Np."""
+    lead_s: float
+    tail_s: float
+    """The arrival of its last vehicle; for a queue, the time that one needs to drive to the stop line."""
+    queued: bool = False
+    bus: bool = False
+    weight: float = 1.0
+    """W."""
+    max_share: float = 1.0
+    """Cl / Np: how much of it the links downstream can store."""
+    onward: Onward | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Flow:
+    """A stream at the moment of a decision."""
+
+    signal: int
+    phase: int
+    headway_s: float
+    """Hs."""
+    wave_s: float
+    """Ls / Nl * (1 / Vs + 1 / Vp): how long each queued vehicle holds up those that join behind it."""
+    platoons: tuple[Platoon, ...] = ()
+    """In order of arrival."""
+
+
+@dataclass(frozen=True, slots=True)
+class _Estimate:
+    probes: list[Probe]
+    vehicles: float
+    lead_s: float
+    tail_s: float
+    queued: bool
+
+
+class Recogniser:
+    """Turns probe reports into the platoons of every stream."""
+
+    def __init__(self, site: Site, params: PamscodParams, table: CoefficientTable) -> None:
+        self.site, self.params = site, params
+        self.streams = find_streams(site)
+        self._stream_of = {m: index for index, stream in enumerate(self.streams) for m in stream.movements}
+        self._betas = table.at(site.penetration)
+
+    def flows(self, observation: Observation) -> tuple[Flow, ...]:
+        site, params = self.site, self.params
+        probes = clusters.read_probes(site, self.streams, observation, params)
+        room = [approach.lane_m / site.spacing_m for approach in site.approaches]
+        for stream, own in zip(self.streams, probes, strict=True):
+            room[stream.approach] -= sum(1 if p.bus else 1 / site.penetration for p in own if p.slow)
+        flows = []
+        for index, (stream, own) in enumerate(zip(self.streams, probes, strict=True)):
+            headway_s, lanes = saturation(site, stream, Counter(p.movement for p in own), params.permitted_scale)
+            wave_s = site.spacing_m / lanes * (1 / params.wave_speed_mps + 1 / self._cruise_mps(index))
+            platoons = tuple(self._platoon(estimate, room) for estimate in self._estimates(own, lanes))
+            flows.append(Flow(stream.signal, stream.phase, headway_s * params.headway_scale, wave_s, platoons))
+        return tuple(flows)
+
+    def _cruise_mps(self, stream: int) -> float:
+        return self.params.cruise_share * self.site.approaches[self.streams[stream].approach].speed_mps
+
+    def _estimates(self, probes: list[Probe], lanes: float) -> list[_Estimate]:
+        queue, moving = clusters.split_queue([probe for probe in probes if not probe.bus])
+        found = [self._cars(queue, True, lanes)] if queue else []
+        if moving:
+            critical_s = clusters.critical_headway_s(self.site.penetration, self.params)
+            groups = [self._cars(group, False, lanes) for group in clusters.split_moving(moving, critical_s)]
+            found += _merged(groups, self.params.moving_platoons)
+        found += [_Estimate([p], 1, 0 if p.slow else p.arrival_s, p.arrival_s, p.slow) for p in probes if p.bus]
+        return sorted(found, key=lambda estimate: (not estimate.queued, estimate.lead_s))
+
+    def _cars(self, probes: list[Probe], queued: bool, lanes: float) -> _Estimate:
+        """Table 1, corrected where it contradicts the probes, which are known to be in the platoon."""
+        regressors = clusters.size_regressors(probes, queued, lanes, self.site, self.site.penetration)
+        vehicles = max(predict(self._betas.queue if queued else self._betas.size, *regressors), len(probes))
+        last_s = max(probe.arrival_s for probe in probes)
+        if queued:
+            return _Estimate(probes, vehicles, 0, last_s, True)
+        central = clusters.central_arrival_s(probes), vehicles / lanes
+        lead_s = max(min(predict(self._betas.lead, *central), probes[0].arrival_s), 0)
+        return _Estimate(probes, vehicles, lead_s, max(predict(self._betas.tail, *central), last_s), False)
+
+    def _platoon(self, estimate: _Estimate, room: list[float]) -> Platoon:
+        probes, vehicles = estimate.probes, estimate.vehicles
+        bus = probes[0].bus
+        weight = self.params.bus_weight * probes[0].occupancy / REFERENCE_RIDERS if bus else 1.0
+        entering = Counter(self.site.movements[probe.movement].feeds for probe in probes)
+        fits = [max(room[link], 0) / (vehicles * n / len(probes)) for link, n in entering.items() if link != NONE]
+        onward = self._onward(estimate, weight)
+        return Platoon(
+            vehicles, estimate.lead_s, estimate.tail_s, estimate.queued, bus, weight, min([1.0, *fits]), onward
+        )
+
+    def _onward(self, estimate: _Estimate, weight: float) -> Onward | None:
+        going: dict[int, list[Probe]] = {}
+        for probe in estimate.probes:
+            if probe.next_movement in self._stream_of:
+                going.setdefault(self._stream_of[probe.next_movement], []).append(probe)
+        if not going:
+            return None
+        stream, probes = max(going.items(), key=lambda item: len(item[1]))
+        share = len(probes) / len(estimate.probes)
+        if share * estimate.vehicles * weight < self.params.onward_vehicles:
+            return None
+        travel_s = fmean(probe.next_distance_m for probe in probes) / self._cruise_mps(stream)
+        travel_s += self.params.start_up_s * estimate.queued + self.params.bus_stop_s * probes[0].bus
+        return Onward(stream, share, travel_s)
+
+
+def _merged(groups: list[_Estimate], most: int) -> list[_Estimate]:
+    """Join neighbours until few enough are left, those first whose union is shortest. No vehicle is lost."""
+    while len(groups) > most:
+        place = min(range(len(groups) - 1), key=lambda i: groups[i + 1].tail_s - groups[i].lead_s)
+        one, other = groups[place : place + 2]
+        lead_s, tail_s = min(one.lead_s, other.lead_s), max(one.tail_s, other.tail_s)
+        groups[place : place + 2] = [
+            _Estimate(one.probes + other.probes, one.vehicles + other.vehicles, lead_s, tail_s, False)
+        ]
+    return groups

@@ -1,0 +1,136 @@
+"""The greens that a signal has ahead of it, from any controller state, and how long each may be."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from pamscod_env import NO_PHASE
+from pamscod_env.signals.structure import Signal
+from policies.pamscod.params import PamscodParams
+from policies.status import SignalStatus
+
+Key = tuple[int, int, int]
+"""Signal, phase (its index in the signal) and cycle (from 0): the paper's ``(i, p, k)``."""
+
+_UNSEEN_QUEUE = 5
+"""Minimum greens rise with the chance that so many cars in a row hold no probe."""
+
+
+@dataclass(frozen=True, slots=True)
+class Green:
+    """One phase in one cycle. Times are in seconds from now, and a running green counts from now."""
+
+    key: Key
+    min_s: int
+    max_s: int
+    rest_s: int
+    """How long it may rest at the barrier beyond ``max_s``."""
+    clearance_s: int
+    lost_s: float
+    usable_yellow_s: float
+    start_range: tuple[int, int]
+    end_range: tuple[int, int]
+
+
+@dataclass(frozen=True, slots=True)
+class Group:
+    """The greens between two barriers. Its length runs from the end of the last group's clearance."""
+
+    rings: tuple[tuple[Green, ...], ...]
+    """Empty where a ring idles."""
+    offsets_s: tuple[int, ...]
+    """O(i): what is left of each ring's running clearance. Zero after the first group."""
+    length_range: tuple[int, int]
+    clearance_s: int
+
+
+@dataclass(frozen=True)
+class Timing:
+    """One signal's horizon. Past and unused phases have no green in it, which is (21) and (22)."""
+
+    groups: tuple[Group, ...]
+
+    @cached_property
+    def greens(self) -> tuple[Green, ...]:
+        return tuple(green for group in self.groups for ring in group.rings for green in ring)
+
+    def greens_of(self, phase: int) -> tuple[Green, ...]:
+        return tuple(green for green in self.greens if green.key[1] == phase)
+
+
+def used_phases(signal: Signal, requested: set[int]) -> list[list[list[int]]]:
+    """``signal.groups`` without the phases that no vehicle requests: the paper's set of unused phases."""
+    wanted = requested | {p for p, phase in enumerate(signal.phases) if phase.recall} or set(range(len(signal.phases)))
+    groups = []
+    for group in signal.groups:
+        rings = [[p for p in ring if p in wanted] for ring in group]
+        if any(rings):  # the controller shows some phase of every ring that has one
+            rings = [kept or list(ring[-1:]) for kept, ring in zip(rings, group, strict=True)]
+        groups.append(rings)
+    return groups
+
+
+def lay_out(
+    index: int, signal: Signal, requested: set[int], status: SignalStatus, params: PamscodParams, penetration: float
+) -> Timing:
+    """The rest of this cycle and ``params.cycles - 1`` more. Each ring starts from its own state."""
+    used = used_phases(signal, requested)
+    barrier = signal.barrier_of(status.active)
+    running = [
+        [] if active == NO_PHASE else [active, *(p for p in ring if p > active)]
+        for active, ring in zip(status.active, used[barrier], strict=True)
+    ]
+    ahead = [(k, rings) for k in range(params.cycles) for b, rings in enumerate(used) if (k, b) > (0, barrier)]
+    blind = params.blind_green * (1 - penetration) ** _UNSEEN_QUEUE
+    groups: list[Group] = []
+    begin = (0, 0)
+    for cycle, rings in [(0, running), *ahead]:
+        if any(rings):
+            elapsed_s = (0,) * signal.ring_count if groups else status.green_s
+            group = _group(index, signal, cycle, rings, elapsed_s, begin, blind, params)
+            groups.append(group)
+            begin = (
+                begin[0] + group.length_range[0] + group.clearance_s,
+                begin[1] + group.length_range[1] + group.clearance_s,
+            )
+    return Timing(tuple(groups))
+
+
+def _group(
+    index: int,
+    signal: Signal,
+    cycle: int,
+    rings: list[list[int]],
+    elapsed_s: Sequence[int],
+    begin: tuple[int, int],
+    blind: float,
+    params: PamscodParams,
+) -> Group:
+    def limits(p: int, had_s: int) -> tuple[int, int]:
+        phase = signal.phases[p]
+        least = max(phase.min_green_s + int(blind * (phase.max_green_s - phase.min_green_s)), 1)
+        return max(least - had_s, 0), max(max(phase.max_green_s, least) - had_s, 0)
+
+    offsets_s = tuple(max(-elapsed, 0) for elapsed in elapsed_s)
+    had = [[max(e, 0) * (p == ring[0]) for p in ring] for ring, e in zip(rings, elapsed_s, strict=True)]
+    bounds = [list(map(limits, ring, had_s)) for ring, had_s in zip(rings, had, strict=True)]
+    fixed_s = [offsets_s[r] + sum(signal.phases[p].clearance_s for p in ring[:-1]) for r, ring in enumerate(rings)]
+    shortest = [fixed_s[r] + sum(low for low, _ in own) for r, own in enumerate(bounds)]
+    longest = [fixed_s[r] + sum(high for _, high in own) for r, own in enumerate(bounds)]
+
+    laid: list[tuple[Green, ...]] = []
+    for r, ring in enumerate(rings):
+        greens = []
+        start = (begin[0] + offsets_s[r], begin[1] + offsets_s[r])
+        for p, had_s, (low, high) in zip(ring, had[r], bounds[r], strict=True):
+            phase, last = signal.phases[p], p == ring[-1]
+            # The ring that can run longest never rests, so the controller never sees all rings maxed out.
+            rest_s = (max(longest) - longest[r]) * last
+            end = (begin[0] + max(shortest), begin[1] + max(longest)) if last else (start[0] + low, start[1] + high)
+            yellow_s = min(params.usable_yellow_s, phase.yellow_s)
+            lost_s = min(max(params.lost_s - had_s, 0), low + yellow_s)
+            greens.append(Green((index, p, cycle), low, high, rest_s, phase.clearance_s, lost_s, yellow_s, start, end))
+            start = (end[0] + phase.clearance_s, end[1] + phase.clearance_s)
+        laid.append(tuple(greens))
+    clearance_s = max(ring[-1].clearance_s for ring in laid if ring)
+    return Group(tuple(laid), offsets_s, (max(shortest), max(longest)), clearance_s)
