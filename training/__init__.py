@@ -1,1 +1,21 @@
 """The experiments: compare, train, tune, reports and the ``pamscod`` command."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from training.api import compare, load_results, objective, tune
+    from training.errors import EpisodesFailed
+    from training.statistics import summarise
+    from training.storage import load_run
+
+__all__ = ["EpisodesFailed", "compare", "load_results", "load_run", "objective", "summarise", "tune"]
+
+_HOMES = {"EpisodesFailed": "errors", "load_run": "storage", "summarise": "statistics"}
+
+
+def __getattr__(name: str) -> Any:
+    # On first use, so that ``pamscod --help`` and the workers do not wait for pandas and Optuna.
+    if name not in __all__:
+        raise AttributeError(f"module 'training' has no attribute '{name}'")
+    return getattr(import_module(f"training.{_HOMES.get(name, 'api')}"), name)

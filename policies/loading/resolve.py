@@ -1,0 +1,87 @@
+"""Telling the forms of ``--policy`` apart."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from pamscod_env import InputError
+from pamscod_env.yaml_input import YamlFile, suggest
+from policies.loading.origins import BuiltIn, LiveClass, Model, Origin, UserClass
+from policies.loading.spec import PolicySpec, class_of
+from policies.loading.tuned import SUMO_RL, TunedPolicy
+from policies.loading.user_code import UserCode, read_bytes
+from policies.registry import BUILT_IN
+
+_TRAINED = "policies.learned.policy:TrainedPolicy"
+_SB3 = "policies.learned.sb3:Sb3Policy"
+_SUMO_RL = "policies.sumo_rl:SumoRlAgent"
+_YAML = (".yaml", ".yml")
+
+
+def resolve_policy(source: str | type, folder: Path = Path()) -> PolicySpec:
+    """Read a policy and the files that it needs. Paths are relative to ``folder``.
+
+    ``source`` is a built-in name, a tuned policy's YAML, ``file.py:Class``, a trained run's folder, an SB3 ``.zip``,
+    ``sumo-rl:agent.zip``, or a class.
+    """
+    if isinstance(source, type):
+        import cloudpickle
+
+        return _spec(source.__name__, source.__qualname__, LiveClass(cloudpickle.dumps(source)))
+    if source in BUILT_IN:
+        return PolicySpec(source, source, BuiltIn(source)).with_params({})
+    if source.startswith(SUMO_RL):
+        path = _path(source.removeprefix(SUMO_RL), folder)
+        return _spec(path.stem, f"{SUMO_RL}{path}", Model(_SUMO_RL, read_bytes(path)))
+    file, _, name = source.rpartition(":")
+    if file.endswith(".py"):
+        return _user_class(_path(file, folder), name)
+    path = _path(source, folder)
+    if path.is_dir():
+        if (path / "policy.npz").is_file():
+            return _spec(path.name, str(path), Model(_TRAINED, read_bytes(path / "policy.npz")))
+        if (path / "best.yaml").is_file():
+            return _tuned(path / "best.yaml")
+        raise InputError(f"{source}: holds neither the policy.npz of 'pamscod train' nor the best.yaml of 'tune'")
+    if path.suffix.lower() in _YAML:
+        return _tuned(path)
+    if runner := {".npz": _TRAINED, ".zip": _SB3}.get(path.suffix.lower()):
+        return _spec(path.stem, str(path), Model(runner, read_bytes(path)))
+    if path.suffix == ".py":
+        raise InputError(f"{source}: name the class too, as in {source}:MyPolicy")
+    raise InputError(
+        f"unknown policy '{source}'; {suggest(source, BUILT_IN)}\n"
+        "Your own can be file.py:Class, a tuned .yaml, a trained run's folder, an SB3 .zip or sumo-rl:agent.zip."
+    )
+
+
+def _path(text: str, folder: Path) -> Path:
+    return (folder / Path(text).expanduser()).resolve()
+
+
+def _spec(name: str, source: str, origin: Origin) -> PolicySpec:
+    # A run trained into runs/ppo must not pass for the shipped policy.
+    return PolicySpec(f"own-{name}" if name in BUILT_IN else name, source, origin).with_params({})
+
+
+def _user_class(path: Path, name: str) -> PolicySpec:
+    origin = UserClass(UserCode.collect(path), name)
+    if data_files := getattr(class_of(origin), "data_files", ()):
+        origin = UserClass(origin.code.with_data([data_files] if isinstance(data_files, str) else data_files), name)
+    return _spec(name, f"{path}:{name}", origin)
+
+
+def _tuned(path: Path) -> PolicySpec:
+    file = YamlFile(path)
+    tuned = file.validate(TunedPolicy)
+    inner = _path(tuned.policy, path.parent)
+    if tuned.policy not in BUILT_IN and (inner.suffix.lower() in _YAML or (inner / "best.yaml").is_file()):
+        raise file.error(["policy"], "names another tuned file; name the policy itself")
+    try:
+        spec = resolve_policy(tuned.policy, path.parent)
+    except InputError as error:
+        raise file.error(["policy"], str(error)) from None
+    spec = replace(spec, label=tuned.label or f"{spec.label}-tuned")
+    try:
+        return spec.with_params(tuned.params)
+    except InputError as error:
+        raise file.error(["params", *(key for key in tuned.params if key in str(error))], str(error)) from None

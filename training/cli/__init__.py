@@ -1,0 +1,55 @@
+"""The ``pamscod`` command. Each subcommand imports what is heavy only when it runs."""
+
+import sys
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Annotated
+
+import typer
+
+COMMANDS = {
+    "compare": "compare",
+    "tune": "tune",
+    "train": "train",
+    "report": "report",
+    "import": "import_corridor",
+    "export": "export",
+    "fit-platoons": "fit_platoons",
+}
+"""The module of each, which has a function ``command``."""
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        typer.echo(f"pamscod {version('pamscod')}")
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+) -> None:
+    """Compare, tune and train traffic-signal control on SUMO arterials."""
+
+
+def build_app() -> typer.Typer:
+    app = typer.Typer(callback=_root, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+    for name, module in COMMANDS.items():
+        if find_spec(f"{__name__}.{module}"):
+            app.command(name)(import_module(f"{__name__}.{module}").command)
+    return app
+
+
+def main() -> None:
+    """Exit with 2 for a user's mistake, 1 for a failure, and 130 after Ctrl-C."""
+    try:
+        build_app()(prog_name="pamscod")
+    except Exception as error:
+        from pamscod_env.errors import InputError, SimulationError
+        from training.cli.terminal import plain
+
+        if not isinstance(error, InputError | SimulationError | OSError):
+            raise
+        print(f"error: {plain(error)}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)

@@ -1,0 +1,96 @@
+"""Results as terminal tables."""
+
+import math
+from typing import Any
+
+import pandas as pd
+from rich import box
+from rich.table import Table
+from rich.text import Text
+
+from training.cli.terminal import console, plain, say
+from training.statistics import CONDITION, HIGHER_IS_BETTER
+from training.storage import Run, Study
+
+_HEADINGS = {
+    "person_delay_s": "person delay\ns/signal",
+    "vehicle_delay_s": "vehicle delay\ns/signal",
+    "bus_delay_s": "bus delay\ns/signal",
+    "throughput_vph": "throughput\nveh/h",
+}
+_INCIDENTS = ("collisions", "teleports", "never_entered", "fallbacks", "overrules")
+
+
+def _table(first: str, *headings: str) -> Table:
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    table.add_column(first, overflow="fold")
+    for heading in headings:
+        table.add_column(Text(plain(heading)), justify="right", overflow="fold")
+    return table
+
+
+def _estimate(mean: float, high: float, metric: str, sign: str = "") -> str:
+    digits = 0 if metric == "throughput_vph" else 1
+    if math.isnan(mean):
+        return "-"
+    return f"{mean:{sign}.{digits}f}" + ("" if math.isnan(high) else f" ± {high - mean:.{digits}f}")
+
+
+def _difference(line: Any) -> Text:
+    text = _estimate(line.difference, line.difference_high, line.metric, "+")
+    if line.difference_low > 0 or line.difference_high < 0:
+        return Text(f"* {text}", "green" if (line.difference > 0) == (line.metric in HIGHER_IS_BETTER) else "red")
+    return Text(text)
+
+
+def print_comparison(run: Run) -> None:
+    summary, baseline = run.summary(list(_HEADINGS)), run.manifest.baseline
+    seeds = int((summary["seeds"] + summary["failed"]).max())
+    for (demand, penetration), here in summary.groupby(CONDITION):
+        table, lost = _table("policy", *_HEADINGS.values()), here[here["failed"] > 0]
+        by_policy = {label: list(here[here["policy"] == label].itertuples()) for label in run.manifest.policies}
+        by_policy = {label: lines for label, lines in by_policy.items() if lines}
+        for label, lines in by_policy.items():
+            cells = [_estimate(line.mean, line.high, line.metric) for line in lines]
+            table.add_row(Text(plain(label)), *([f"{lines[0].failed} of {seeds} failed"] if lines[0].failed else cells))
+        if others := [label for label in by_policy if not {label, baseline} & {*lost["policy"]} and label != baseline]:
+            table.add_row()
+            table.add_row(Text(plain(f"minus {baseline}"), "bold"))
+        for label in others:
+            table.add_row(Text(plain(label)), *map(_difference, by_policy[label]))
+        count = f"{seeds} seed{'s' * (seeds > 1)}"
+        say(f"\n{run.manifest.scenario}, demand {demand:g}, penetration {penetration:g}, {count}", "bold")
+        console().print(table)
+    if seeds > 1:
+        say("\n± is a 95% interval. Differences are paired by seed; * marks one whose interval excludes 0.")
+    else:
+        say("\nOne seed gives no interval, so these differences cannot be told from noise.")
+    _print_incidents(run.rows)
+
+
+def _print_incidents(rows: pd.DataFrame) -> None:
+    for column in _INCIDENTS:
+        totals = rows.groupby("policy", sort=False)[column].sum()
+        if counts := [f"{policy} {total:.0f}" for policy, total in totals.items() if total]:
+            say(f"{column}, all episodes: {', '.join(counts)}")
+
+
+def print_study(study: Study) -> None:
+    states = pd.Series([trial.state for trial in study.trials]).value_counts()
+    say(f"\n{len(study.trials)} trials: " + ", ".join(f"{count} {state}" for state, count in states.items()), "bold")
+    defaults = study.trials[0]
+    if study.best is None:
+        return
+    winner = study.trials[study.best]
+    table = _table("", "defaults", f"winner (trial {winner.number})")
+    for name, value in defaults.params.items():
+        table.add_row(Text(plain(name)), Text(plain(value)), Text(plain(winner.params[name])))
+    for metric, value in defaults.values.items():
+        table.add_row(f"{metric} on the tuning seeds", f"{value:.2f}", f"{winner.values[metric]:.2f}")
+    console().print(table)
+    if len(study.objective) > 1:
+        table = _table("Pareto front", *study.objective)
+        for trial in sorted((study.trials[n] for n in study.front), key=lambda trial: trial.values[study.objective[0]]):
+            table.add_row(f"front/trial-{trial.number}.yaml", *(f"{trial.values[m]:.2f}" for m in study.objective))
+        say("")
+        console().print(table)

@@ -1,0 +1,107 @@
+"""``pamscod tune``."""
+
+from typing import Annotated, Any
+
+from typer import Argument, Exit, Option
+
+from training.cli import options
+
+
+def _search_option(metavar: str | None, text: str, *names: str) -> Any:
+    return Option(*names, metavar=metavar, help=text, rich_help_panel="Search")
+
+
+def _ranges(texts: list[str]) -> dict[str, Any]:
+    """``NAME``, ``NAME=LOW:HIGH``, ``NAME=LOW:HIGH:log`` or ``NAME=A,B,C``."""
+    ranges: dict[str, Any] = {}
+    for text in texts:
+        name, _, values = text.partition("=")
+        low, colon, high = values.removesuffix(":log").partition(":")
+        if colon:
+            ranges[name] = {"low": low, "high": high, "log": values.endswith(":log") or None}
+        else:
+            ranges[name] = {"choices": [options.value_of(value) for value in values.split(",")]} if values else None
+    return ranges
+
+
+def command(
+    source: Annotated[
+        str, Argument(metavar="[SCENARIO | CONFIG.yaml]", help="A scenario as for compare, or a tuning file.")
+    ] = "speedway",
+    policy: Annotated[str | None, Option(metavar="P", help=options.POLICY_FORMS)] = None,
+    assignments: options.Set = None,
+    trials: Annotated[int | None, _search_option("N", "How many, the defaults included. Default 30.")] = None,
+    objective: Annotated[
+        str | None, _search_option("METRIC[,METRIC]", "Two give a Pareto front. Default person_delay_s.")
+    ] = None,
+    constraint: Annotated[
+        list[str] | None, _search_option("RULE", "Like 'car_delay_s<=30', or '<=105%' of the defaults. Repeatable.")
+    ] = None,
+    search: Annotated[
+        list[str] | None,
+        _search_option("KEY[=LOW:HIGH]", "Search only this parameter, also as KEY=A,B,C. Repeatable."),
+    ] = None,
+    sampler: Annotated[str | None, _search_option("tpe|cmaes", "Default tpe.")] = None,
+    sampler_seed: Annotated[int | None, _search_option("S", "Another gives another search. Default 0.")] = None,
+    parallel_trials: Annotated[int | None, _search_option("N", "Trials under way at once. Default 4.")] = None,
+    prune: Annotated[bool | None, _search_option(None, "Stop hopeless trials early. Default on.")] = None,
+    check_seeds: Annotated[int | None, _search_option("N", "Fresh seeds to check the winner on. Default 8.")] = None,
+    demand: options.Demand = None,
+    penetration: options.Penetration = None,
+    seeds: options.Seeds = None,
+    first_seed: options.FirstSeed = None,
+    duration: options.Duration = None,
+    warmup: options.Warmup = None,
+    volume_sd: options.VolumeSd = None,
+    teleport_s: options.Teleport = None,
+    signals: options.Signals = None,
+    out: options.Out = None,
+    jobs: options.Jobs = None,
+    scheduler: options.Scheduler = None,
+    keep_sumo_output: options.KeepOutput = False,
+    hang_timeout: options.HangTimeout = None,
+) -> None:
+    """Search a policy's parameters, check the winner on fresh seeds, and write DIR/best.yaml."""
+    from training.cli.progress import exit_on_failures, watching
+    from training.cli.tables import print_study
+    from training.cli.terminal import say
+    from training.experiments.config import read_experiment
+    from training.experiments.session import RunOptions
+    from training.tuning.config import TuningConfig
+    from training.tuning.study import BEST, run_study
+
+    overrides = {
+        "policy": options.policy_entry(policy) if policy else None,
+        "trials": trials,
+        "objective": options.items(objective),
+        "constraints": constraint or None,
+        "search": _ranges(search) if search else None,
+        "sampler": sampler,
+        "sampler_seed": sampler_seed,
+        "parallel_trials": parallel_trials,
+        "prune": prune,
+        "check_seeds": check_seeds,
+        "demand": options.items(demand),
+        "penetration": options.items(penetration),
+        "seeds": seeds,
+        "first_seed": first_seed,
+        "duration": duration,
+        "warmup": warmup,
+        "volume_sd": volume_sd,
+        "teleport_s": teleport_s,
+        "signals": options.items(signals),
+        "hang_timeout_s": hang_timeout,
+    }
+    experiment = read_experiment(TuningConfig, source, overrides)
+    with watching() as listener:
+        how = RunOptions(options.typed_command(), out, jobs, scheduler, keep_sumo_output, listener=listener)
+        run = run_study(experiment, options.changes(assignments), how)
+    assert run.study is not None
+    print_study(run.study)
+    say(f"\n{run.study.verdict}\n")
+    say(f"Trials: {run.folder / 'trials.csv'}")
+    if run.study.best is not None:
+        say(f"Winner: {run.folder / BEST}, which 'pamscod compare --policy' takes")
+    exit_on_failures(run)
+    if run.study.best is None:
+        raise Exit(1)

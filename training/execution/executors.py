@@ -1,0 +1,40 @@
+"""One interface to local processes and to Dask."""
+
+import os
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Protocol
+
+from training.execution.job import Job, Outcome
+from training.execution.worker import Workers
+
+
+class Executor(Protocol):
+    def submit(self, job: Job) -> Future[Outcome]: ...
+
+    def close(self) -> None:
+        """Drop what has not finished."""
+
+
+class LocalExecutor:
+    def __init__(self, jobs: int) -> None:
+        self._workers = Workers()
+        self._threads = ThreadPoolExecutor(jobs, thread_name_prefix="episode")
+
+    def submit(self, job: Job) -> Future[Outcome]:
+        return self._threads.submit(self._workers.run, job)
+
+    def close(self) -> None:
+        self._threads.shutdown(wait=False, cancel_futures=True)
+        self._workers.close()
+        self._threads.shutdown()
+
+
+def open_executor(jobs: int | None, scheduler: str | None, warn: Callable[[str], None]) -> Executor:
+    """Dask if there is a scheduler, or else ``jobs`` local processes: by default, one for each core."""
+    if scheduler is not None:
+        from training.execution.cluster import ClusterExecutor
+
+        return ClusterExecutor(scheduler, warn)
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return LocalExecutor(jobs or cores or 1)

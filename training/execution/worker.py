@@ -1,0 +1,113 @@
+"""The parent's side of a worker process. Whatever happens in there costs one episode."""
+
+import os
+import pickle
+import re
+import shutil
+import signal
+import subprocess
+import sys
+import tempfile
+import threading
+import weakref
+from contextlib import suppress
+from pathlib import Path
+
+from training.execution.child import STACK_FILE
+from training.execution.job import Failure, Job, Outcome
+
+_ONE_THREAD = ("OMP", "OPENBLAS", "MKL", "NUMBA", "NUMEXPR")
+_ENVIRONMENT = {f"{library}_NUM_THREADS": "1" for library in _ONE_THREAD} | {
+    "VECLIB_MAXIMUM_THREADS": "1",
+    "PYTHONHASHSEED": "0",
+    "PYTHONUNBUFFERED": "1",
+}
+# Our packages come first, so that neither the current folder nor PYTHONPATH can shadow them.
+_BOOT = """import sys, pathlib
+sys.path.insert(0, sys.argv[1])
+import policies, training
+del sys.path[0]
+sys.path.append(sys.argv[1])
+from training.execution.child import serve
+serve(pathlib.Path(sys.argv[2]), sys.argv[3:])"""
+
+
+class _Process:
+    def __init__(self) -> None:
+        self.scratch = Path(tempfile.mkdtemp(prefix="pamscod-worker-"))
+        # Not multiprocessing: spawn reruns the user's script, and Dask's daemonic workers may have no children.
+        # Its own session keeps Ctrl-C for the parent, and lets one signal end all that a policy started.
+        self.popen = subprocess.Popen(
+            [sys.executable, "-P", "-c", _BOOT, Path(__file__).parents[2], self.scratch, *map(str, sys.path)],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env=os.environ | _ENVIRONMENT,
+            start_new_session=True,
+        )
+        self.end = weakref.finalize(self, _end, self.popen, self.scratch, os.getpid())
+
+    def ask(self, job: Job) -> Outcome:
+        assert self.popen.stdin and self.popen.stdout
+        try:
+            # Pickled twice, so that a job which the child cannot unpickle is a failure and not a broken stream.
+            pickle.dump(pickle.dumps(job), self.popen.stdin)
+            self.popen.stdin.flush()
+            return pickle.load(self.popen.stdout)
+        except (EOFError, OSError, ValueError, pickle.UnpicklingError):
+            return self._death(job)
+
+    def _death(self, job: Job) -> Failure:
+        with suppress(subprocess.TimeoutExpired):
+            self.popen.wait(30)
+        stack = ""
+        with suppress(OSError):
+            stack = (self.scratch / STACK_FILE).read_text(errors="replace")
+        # The main thread is listed last, innermost call first.
+        frame = re.search(r'File "(.*)", line (\d+)', re.split(r"[Tt]hread 0x", stack)[-1])
+        place = f" ({Path(frame[1]).name}, line {frame[2]})" if frame else ""
+        if stack.startswith("Timeout"):
+            return Failure(f"hung: no progress for {job.hang_s:g} s{place}; --hang-timeout sets this limit", stack)
+        code = self.popen.returncode or 0
+        how = f"signal {-code}, {signal.strsignal(-code)}" if code < 0 else f"exit code {code}"
+        return Failure(f"the process running SUMO and the policy died with {how}{place}", stack)
+
+
+def _end(popen: subprocess.Popen[bytes], scratch: Path, owner: int) -> None:
+    if os.getpid() != owner:
+        return
+    if sys.platform != "win32":
+        with suppress(ProcessLookupError, PermissionError):
+            os.killpg(popen.pid, signal.SIGKILL)
+    popen.kill()
+    popen.wait()
+    for pipe in filter(None, (popen.stdin, popen.stdout)):
+        with suppress(OSError):
+            pipe.close()
+    shutil.rmtree(scratch, ignore_errors=True)
+
+
+class Workers:
+    """A process for each thread that calls ``run``, kept between episodes because imports cost seconds."""
+
+    def __init__(self) -> None:
+        self._processes: dict[int, _Process] = {}
+        self._lock = threading.Lock()
+        self._closed = False
+
+    def run(self, job: Job) -> Outcome:
+        with self._lock:
+            if self._closed:
+                return Failure("the run was stopped")
+            process = self._processes.get(threading.get_ident())
+            if process is None or process.popen.poll() is not None:
+                process = self._processes[threading.get_ident()] = _Process()
+        outcome = process.ask(job)
+        if isinstance(outcome, Failure):
+            process.end()  # It may be left in any state.
+        return outcome
+
+    def close(self) -> None:
+        with self._lock:
+            self._closed = True
+        for process in self._processes.values():
+            process.end()

@@ -1,0 +1,1 @@
+"""From an experiment's description to its episodes, and the comparison that is made of them."""

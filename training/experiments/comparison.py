@@ -1,0 +1,58 @@
+"""Every policy on the same seeds."""
+
+from pamscod_env import InputError
+from pamscod_env.envs.arterial import FIRST_TRAINING_SEED
+from pamscod_env.yaml_input import suggest
+from training.experiments.config import ComparisonConfig, Experiment
+from training.experiments.inputs import Changes, policies_of, scenario_of
+from training.experiments.session import RunOptions, describe_run, open_session
+from training.storage import Run, load_run
+from training.storage.formats import Grid
+from training.storage.records import write_csv
+
+MAX_EPISODES = 200_000
+_RELATIVE_COST = {"pamscod": 6, "pamscod-rt": 2}
+"""Slow episodes start first, so that no core is left idle at the end. It affects no result."""
+
+
+def run_comparison(experiment: Experiment[ComparisonConfig], changes: Changes, options: RunOptions) -> Run:
+    """Run what the folder lacks, and return the episodes that were asked for."""
+    config, listener = experiment.config, options.listener
+    count = len(config.policies) * len(config.demand) * len(config.penetration) * config.seeds
+    if count > MAX_EPISODES:
+        raise InputError(f"{count:,} episodes pass the limit of {MAX_EPISODES:,}; split the experiment")
+    scenario = scenario_of(experiment, listener.warn)
+    specs = {spec.label: spec for spec in policies_of(experiment, "policies", config.policies, changes, scenario)}
+    baseline = _baseline(experiment, list(specs))
+    if config.seed_list[-1] >= FIRST_TRAINING_SEED:
+        listener.warn(f"seeds from {FIRST_TRAINING_SEED} up are used in training and tuning, so may flatter a policy")
+    grid = Grid(policies=list(specs), demand=config.demand, penetration=config.penetration, seeds=config.seed_list)
+    manifest = describe_run(
+        "compare", config, scenario, list(specs.values()), options.command, baseline=baseline, grids=[grid]
+    )
+    asked = manifest.episodes()
+
+    with open_session(experiment, scenario, manifest, options) as session:
+        folder = session.folder
+        for episode in sorted(asked, key=lambda e: -_RELATIVE_COST.get(specs[e.policy].source, 1) * e.demand):
+            session.request(episode, specs[episode.policy])
+        everything = folder.manifest.episodes()
+        while True:
+            folder.write_tables(everything)
+            listener.progress("episodes", count - len(session.pending), count)
+            if not session.pending:
+                break
+            session.collect()
+        session.close()
+        summary = load_run(folder.path).summary()
+        write_csv(folder.path / "summary.csv", list(summary), summary.to_dict("records"))
+        return load_run(folder.path, asked)
+
+
+def _baseline(experiment: Experiment[ComparisonConfig], labels: list[str]) -> str:
+    wanted = experiment.config.baseline
+    if wanted is None or wanted in labels:
+        return wanted or labels[0]
+    if "policies" in experiment.overridden and "baseline" not in experiment.overridden:
+        return labels[0]  # The file's baseline went with the file's policies.
+    raise experiment.error(["baseline"], f"baseline '{wanted}' is not among the policies; {suggest(wanted, labels)}")

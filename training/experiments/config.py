@@ -1,0 +1,142 @@
+"""Experiment files, and the options that override them."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, Generic, Literal, Self, TypeVar
+
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, model_validator
+
+from pamscod_env import InputError, Scenario
+from pamscod_env.scenario.load import ScenarioSource
+from pamscod_env.settings import MAX_EPISODE_S
+from pamscod_env.yaml_input import StrictModel, YamlFile, explain
+
+MAX_SEEDS = 10_000
+DEFAULT_POLICIES = ("actuated", "coordinated", "coordinated-tsp", "max-pressure", "pamscod", "pamscod-rt", "ppo")
+
+
+def _listed(value: Any) -> Any:
+    return [value] if isinstance(value, str | Path | int | float | type | Mapping) else value
+
+
+def _no_repeats(values: list[Any]) -> list[Any]:
+    if repeated := [value for index, value in enumerate(values) if value in values[:index]]:
+        raise ValueError(f"{repeated[0]} is listed twice")
+    return values
+
+
+def _not_boolean(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError(f"should be a number, not {str(value).lower()}")
+    return value
+
+
+ItemT = TypeVar("ItemT")
+OneOrMore = Annotated[
+    list[ItemT], Field(min_length=1, max_length=1000), BeforeValidator(_listed), AfterValidator(_no_repeats)
+]
+Whole = Annotated[int, BeforeValidator(_not_boolean)]
+Number = Annotated[float, BeforeValidator(_not_boolean)]
+
+
+class PolicyEntry(StrictModel):
+    """A policy's name or path alone, or with a label and parameters."""
+
+    policy: Any
+    label: str | None = Field(None, min_length=1, max_length=100)
+    params: dict[str, Any] = Field(default_factory=dict)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _bare(cls, value: Any) -> Any:
+        return value if isinstance(value, Mapping | PolicyEntry) else {"policy": value}
+
+    @model_validator(mode="after")
+    def _known_form(self) -> Self:
+        if not isinstance(self.policy, str | Path | type):
+            raise ValueError(f"a policy is a name, a path or a class, not {self.policy!r:.60}")
+        return self
+
+
+class Conditions(StrictModel):
+    """What comparisons and studies share."""
+
+    version: Literal[1] = 1
+    scenario: str = "speedway"
+    signals: OneOrMore[str] | None = None
+    demand: OneOrMore[Annotated[Number, Field(ge=0, le=20)]] = Field(default_factory=lambda: [1.0])
+    penetration: OneOrMore[Annotated[Number, Field(ge=0, le=1)]] = Field(default_factory=lambda: [1.0])
+    seeds: Whole = Field(3, ge=1, le=MAX_SEEDS)
+    first_seed: Whole = Field(0, ge=0, lt=2**30)
+    duration: Whole = Field(900, ge=1, le=MAX_EPISODE_S)
+    warmup: Whole = Field(300, ge=0, le=MAX_EPISODE_S)
+    volume_sd: Number = Field(0.0, ge=0, le=1)
+    teleport_s: Number | None = Field(None, gt=0)
+    hang_timeout_s: Number = Field(300.0, gt=0, le=MAX_EPISODE_S)
+
+    @property
+    def seed_list(self) -> list[int]:
+        return list(range(self.first_seed, self.first_seed + self.seeds))
+
+    @property
+    def environment(self) -> dict[str, Any]:
+        """The environment's options that are the same in every episode."""
+        return self.model_dump(include={"duration", "warmup", "volume_sd", "teleport_s"})
+
+
+class ComparisonConfig(Conditions):
+    policies: OneOrMore[PolicyEntry] = Field(default_factory=lambda: [PolicyEntry(policy=p) for p in DEFAULT_POLICIES])
+    baseline: str | None = None
+
+
+ConfigT = TypeVar("ConfigT", bound=Conditions)
+
+
+@dataclass(frozen=True)
+class Experiment(Generic[ConfigT]):
+    """A checked configuration that remembers where each value came from."""
+
+    config: ConfigT
+    file: YamlFile | None
+    overridden: frozenset[str]
+    scenario: Scenario | None = None
+    """One that the caller has loaded already."""
+
+    def folder_of(self, key: str) -> Path:
+        """What the paths under a key are relative to."""
+        return self.file.path.parent if self.file and key not in self.overridden else Path()
+
+    def error(self, place: Sequence[str | int], message: str) -> InputError:
+        if self.file and place[0] in self.file.data and place[0] not in self.overridden:
+            return self.file.error(place, message)
+        return InputError(message)
+
+
+def _is_experiment(file: YamlFile) -> bool:
+    """Corridors are YAML too. They describe their signals, where an experiment at most names some."""
+    signals = file.data.get("signals")
+    if isinstance(signals, list) and any(isinstance(signal, dict) for signal in signals):
+        return False
+    return not file.data.keys().isdisjoint({"scenario", "policies", "policy", "seeds", "trials", "duration", "demand"})
+
+
+def read_experiment(model: type[ConfigT], source: ScenarioSource, options: Mapping[str, Any]) -> Experiment[ConfigT]:
+    """``source`` is a scenario or an experiment file. Options that are not None override the file's values."""
+    overrides = {key: value for key, value in options.items() if value is not None}
+    file = None
+    if not isinstance(source, Scenario):
+        path = Path(source).expanduser()
+        if path.suffix.lower() in (".yaml", ".yml") and _is_experiment(found := YamlFile(path)):
+            file = found
+        else:
+            overrides["scenario"] = os.fspath(source)
+    try:
+        config = model.model_validate((file.data if file else {}) | overrides)
+    except ValidationError as error:
+        place, message = explain(error, model)
+        if file and not (place and place[0] in overrides):
+            raise file.error(place, message) from None
+        raise InputError(f"{place[0]}: {message}" if place else message) from None
+    return Experiment(config, file, frozenset(overrides), source if isinstance(source, Scenario) else None)

@@ -1,0 +1,77 @@
+"""Loading and checking what an experiment names, before any episode runs."""
+
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from pamscod_env import InputError, Scenario, load_scenario
+from pamscod_env.scenario.load import BUNDLED
+from pamscod_env.scenario.model import check_vehicle_count
+from pamscod_env.yaml_input import suggest
+from policies.loading import PolicySpec, resolve_policy
+from training.experiments.config import Experiment, PolicyEntry
+
+Changes = Mapping[str, Mapping[str, Any]]
+"""Parameters to set, by policy: what ``--set`` gives."""
+
+
+def scenario_of(experiment: Experiment[Any], warn: Callable[[str], None]) -> Scenario:
+    config, folder = experiment.config, experiment.folder_of("scenario")
+    in_place = config.scenario in BUNDLED or folder == Path()
+    source = config.scenario if in_place else folder / Path(config.scenario).expanduser()
+    try:
+        scenario = load_scenario(experiment.scenario or source, config.signals)
+    except InputError as error:
+        raise experiment.error(["scenario"], str(error)) from None
+    end_s = config.warmup + config.duration
+    check_vehicle_count(sum(scenario.demand.mean_vph(max(config.demand), 0, end_s).values()) * end_s / 3600)
+    for note in scenario.notes:
+        warn(note)
+    if scenario.span_s is not None and scenario.span_s < end_s - 1:
+        ends = f"the demand of {scenario.name} ends after {scenario.span_s:.0f} s"
+        if scenario.span_s <= config.warmup:
+            raise experiment.error(["warmup"], f"{ends}, within the warm-up of {config.warmup} s; shorten --warmup")
+        warn(f"{ends}, so no vehicle departs in the last {end_s - scenario.span_s:.0f} s of an episode")
+    return scenario
+
+
+def _resolve(experiment: Experiment[Any], place: Sequence[Any], entry: PolicyEntry) -> PolicySpec:
+    source = entry.policy if isinstance(entry.policy, type) else str(entry.policy)
+    try:
+        spec = resolve_policy(source, experiment.folder_of(place[0]))
+    except InputError as error:
+        raise experiment.error(place, str(error)) from None
+    try:
+        return replace(spec, label=entry.label or spec.label).with_params(entry.params)
+    except InputError as error:
+        keys = [key for key in entry.params if key in str(error)]
+        raise experiment.error([*place, "params", *keys], str(error)) from None
+
+
+def policies_of(
+    experiment: Experiment[Any], key: str, entries: Sequence[PolicyEntry], changes: Changes, scenario: Scenario
+) -> list[PolicySpec]:
+    """The policies under a key of the experiment, each with its own label, and each fit for the scenario."""
+    specs = [_resolve(experiment, [key, index], entry) for index, entry in enumerate(entries)]
+    uses = Counter(spec.label for spec in specs)
+    for index, (entry, spec) in enumerate(zip(entries, specs, strict=True)):
+        if uses[spec.label] > 1 and entry.label is None:
+            specs[index] = spec = replace(spec, label=str(entry.policy))
+        if not spec.label.isprintable():
+            raise experiment.error([key, index], f"the label {spec.label!r} holds a character that cannot be shown")
+        if spec.label in (other.label for other in specs[:index]):
+            message = f"two policies are called '{spec.label}'; give one a label, as in --policy LABEL={entry.policy}"
+            raise experiment.error([key, index], message)
+    labels = [spec.label for spec in specs]
+    for name, values in changes.items():
+        typed = [index for index, entry in enumerate(entries) if str(entry.policy) == name]
+        targets = [labels.index(name)] if name in labels else typed
+        if not targets:
+            raise InputError(f"parameters are set for '{name}', which is not in this run; {suggest(name, labels)}")
+        for index in targets:
+            specs[index] = specs[index].with_params(values)
+    for spec in specs:
+        spec.check(scenario.site)
+    return specs

@@ -1,0 +1,139 @@
+"""An open run folder and its workers: ask for episodes, and they end up on disk."""
+
+import queue
+import warnings
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Future
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Literal
+
+from pamscod_env import InputError, Scenario
+from policies.loading import PolicySpec
+from training.execution import Executor, Failure, Job, Outcome, open_executor, pack_scenario
+from training.experiments.config import Conditions, Experiment
+from training.storage.folder import RunFolder, default_folder
+from training.storage.formats import Episode, Manifest, StoredPolicy, file_name
+from training.versions import DECISIVE, package_versions
+
+
+class Listener:
+    """Told how a run goes. The command line overrides it to draw a progress bar."""
+
+    def warn(self, message: str) -> None:
+        warnings.warn(message, stacklevel=2)
+
+    def opened(self, folder: Path) -> None:
+        """The run has its folder."""
+
+    def progress(self, stage: str, done: int, total: int) -> None:
+        """The first call of a stage counts what was there already."""
+
+    def failed(self, episode: Episode, cause: str) -> None:
+        """An episode was lost."""
+
+
+@dataclass(frozen=True)
+class RunOptions:
+    """How and where to run. None of it changes a result."""
+
+    command: str
+    out: Path | None = None
+    jobs: int | None = None
+    scheduler: str | None = None
+    keep_sumo_output: bool = False
+    report: bool = True
+    listener: Listener = field(default_factory=Listener)
+
+    def __post_init__(self) -> None:
+        if self.jobs is not None and self.jobs < 1:
+            raise InputError(f"jobs: should be at least 1, not {self.jobs}")
+
+
+def describe_run(
+    kind: Literal["compare", "tune"],
+    config: Conditions,
+    scenario: Scenario,
+    specs: Sequence[PolicySpec],
+    command: str,
+    **more: Any,
+) -> Manifest:
+    """The manifest of a run. ``more`` are further fields, or replacements."""
+    policies = {s.label: StoredPolicy(source=s.source, fingerprint=s.fingerprint, params=s.params) for s in specs}
+    fields = {
+        "kind": kind,
+        "commands": [command],
+        "versions": package_versions(),
+        "scenario": scenario.name,
+        "scenario_fingerprint": scenario.fingerprint,
+        "notes": scenario.notes,
+        "settings": config.environment | {"signals": config.signals and sorted(config.signals)} | more.pop("study", {}),
+        "policies": policies,
+        "baseline": specs[0].label,
+    }
+    return Manifest.model_validate(fields | more)
+
+
+class Session:
+    def __init__(self, folder: RunFolder, config: Conditions, scenario: Scenario, options: RunOptions) -> None:
+        self.folder, self.options = folder, options
+        self.pending: set[Episode] = set()
+        self._config, self._scenario = config, pack_scenario(scenario)
+        self._attempted: set[Episode] = set()
+        self._ended: queue.SimpleQueue[tuple[Episode, Future[Outcome]]] = queue.SimpleQueue()
+        self._executor: Executor | None = None
+
+    def request(self, episode: Episode, spec: PolicySpec, **more_options: Any) -> None:
+        """Start an episode unless the folder has it. One that failed in an earlier command is tried again."""
+        options, config = self.options, self._config
+        if episode in self._attempted or self.folder.has(episode, options.keep_sumo_output):
+            return
+        if self._executor is None:
+            self._executor = open_executor(options.jobs, options.scheduler, options.listener.warn)
+        job = Job(
+            self._scenario,
+            spec,
+            episode.seed,
+            config.environment | {"demand": episode.demand, "penetration": episode.penetration} | more_options,
+            config.hang_timeout_s,
+            {name: version for name, version in package_versions().items() if name in DECISIVE},
+            options.keep_sumo_output,
+        )
+        self._attempted.add(episode)
+        self.pending.add(episode)
+        self._executor.submit(job).add_done_callback(lambda future: self._ended.put((episode, future)))
+
+    def collect(self) -> None:
+        """Wait for an episode to end, and store all that have."""
+        self._store(*self._ended.get())
+        while not self._ended.empty():
+            self._store(*self._ended.get())
+
+    def _store(self, episode: Episode, future: Future[Outcome]) -> None:
+        if future.cancelled():
+            raise ConnectionError("the scheduler has gone, or has cancelled the episodes")
+        error = future.exception()
+        outcome = Failure(f"{type(error).__name__}: {error}") if error else future.result()
+        self.folder.add(episode, outcome)
+        self.pending.remove(episode)
+        if isinstance(outcome, Failure):
+            self.options.listener.failed(episode, outcome.cause)
+
+    def close(self) -> None:
+        if self._executor is not None:
+            self._executor.close()
+
+
+@contextmanager
+def open_session(
+    experiment: Experiment[Any], scenario: Scenario, manifest: Manifest, options: RunOptions
+) -> Iterator[Session]:
+    name = scenario.name if manifest.kind == "compare" else f"tune-{manifest.baseline}-{scenario.name}"
+    path = options.out or default_folder(file_name(experiment.file.path.stem if experiment.file else name), manifest)
+    with ExitStack() as stack:
+        folder = stack.enter_context(RunFolder.open(path.expanduser(), manifest))
+        session = Session(folder, experiment.config, scenario, options)
+        stack.callback(session.close)
+        options.listener.opened(folder.path)
+        yield session

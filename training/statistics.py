@@ -1,0 +1,93 @@
+"""Means and paired differences with 95% intervals. The unit is the seed, as episodes that share one are alike."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.special import stdtrit
+
+from pamscod_env import InputError
+from pamscod_env.yaml_input import suggest
+
+CONDITION = ["demand", "penetration"]
+HEADLINE = ("person_delay_s", "vehicle_delay_s", "bus_delay_s", "throughput_vph")
+HIGHER_IS_BETTER = frozenset({"throughput_vph", "finished"})
+
+
+@dataclass(frozen=True)
+class Interval:
+    """Student's t. The bounds are NaN with one value, and the mean is too with none."""
+
+    mean: float
+    low: float
+    high: float
+    count: int
+
+    @property
+    def excludes_zero(self) -> bool:
+        return self.low > 0 or self.high < 0
+
+
+def interval(values: Iterable[float]) -> Interval:
+    sample = np.fromiter(values, float)
+    count = len(sample)
+    mean = float(sample.mean()) if count else math.nan
+    half = float(stdtrit(count - 1, 0.975) * sample.std(ddof=1) / math.sqrt(count)) if count > 1 else math.nan
+    return Interval(mean, mean - half, mean + half, count)
+
+
+def _values(rows: pd.DataFrame, metric: str, policy: str) -> pd.Series:
+    return rows[rows["policy"] == policy].set_index([*CONDITION, "seed"])[metric].astype(float)
+
+
+def _over_seeds(values: pd.Series) -> Interval:
+    # A seed that lacks one of the conditions would average over easier or harder traffic than the rest.
+    table = values.dropna().unstack(CONDITION) if values.notna().any() else pd.DataFrame()
+    return interval(table.dropna().mean(axis=1))
+
+
+def mean_interval(rows: pd.DataFrame, metric: str, policy: str) -> Interval:
+    """A policy's mean over the conditions in ``rows``, on the seeds that have them all."""
+    return _over_seeds(_values(rows, metric, policy))
+
+
+def paired_interval(rows: pd.DataFrame, metric: str, policy: str, baseline: str) -> Interval:
+    """Policy minus baseline on the episodes that both ran, averaged over the conditions in ``rows``."""
+    return _over_seeds(_values(rows, metric, policy) - _values(rows, metric, baseline))
+
+
+def summarise(
+    rows: pd.DataFrame,
+    baseline: str | None = None,
+    metrics: Sequence[str] = HEADLINE,
+    failures: pd.DataFrame | None = None,
+) -> pd.DataFrame:
+    """A line for each demand, penetration, policy and metric. The baseline is by default the first policy.
+
+    Where one of the ``failures`` belongs to a mean, that mean is NaN: the episodes that fail are seldom typical.
+    """
+    failed = rows.iloc[:0] if failures is None else failures
+    keys = [*CONDITION, "policy"]
+    cells = pd.DataFrame([*rows[keys].to_numpy(), *failed[keys].to_numpy()], columns=keys).drop_duplicates()
+    policies = list(dict.fromkeys(cells["policy"]))
+    if baseline is not None and baseline not in policies:
+        raise InputError(f"baseline '{baseline}' is not among the policies; {suggest(baseline, policies)}")
+    for metric in metrics:
+        if metric not in rows:
+            raise InputError(f"unknown metric '{metric}'; {suggest(metric, rows.columns)}")
+    lines = []
+    for demand, penetration, policy in cells.sort_values(CONDITION, kind="stable").to_numpy():
+        here, lost = (
+            table[(table["demand"] == demand) & (table["penetration"] == penetration)] for table in (rows, failed)
+        )
+        seeds, losses = (int((table["policy"] == policy).sum()) for table in (here, lost))
+        whole, against = here[~here["policy"].isin(lost["policy"])], baseline or policies[0]
+        for metric in metrics:
+            own = mean_interval(whole, metric, policy)
+            change = interval([]) if policy == against else paired_interval(whole, metric, policy, against)
+            cell = (demand, penetration, policy, metric, seeds, losses)
+            lines.append((*cell, own.mean, own.low, own.high, against, change.mean, change.low, change.high))
+    measures = ["mean", "low", "high", "baseline", "difference", "difference_low", "difference_high"]
+    return pd.DataFrame(lines, columns=[*keys, "metric", "seeds", "failed", *measures])

@@ -1,0 +1,7 @@
+"""Run folders: written so that a crash loses nothing, and read back as tables."""
+
+from training.storage.folder import RunFolder
+from training.storage.formats import Episode, Manifest, Study
+from training.storage.reader import Run, load_run
+
+__all__ = ["Episode", "Manifest", "Run", "RunFolder", "Study", "load_run"]

@@ -1,0 +1,48 @@
+"""Whether a command may add to a folder, and what the folder then holds."""
+
+from collections.abc import Collection, Mapping
+from typing import Any
+
+from training.storage.formats import Manifest
+from training.versions import DECISIVE
+
+
+def _first_change(old: Mapping[str, Any], new: Mapping[str, Any]) -> str | None:
+    changed = (key for key in {**old, **new} if old.get(key) != new.get(key))
+    return next((f"{key} {old.get(key)}, not {new.get(key)}" for key in changed), None)
+
+
+def conflict(old: Manifest, new: Manifest, finished: Collection[str]) -> str | None:
+    """Why the two cannot share a folder. ``finished`` are the policies with results, which alone need protecting."""
+    if not finished:
+        return None
+    if old.kind != new.kind:
+        return f"holds the results of 'pamscod {old.kind}'."
+    if change := _first_change(old.settings, new.settings):
+        return f"its results were made with {change}."
+    if old.scenario != new.scenario:
+        return f"its results are for the scenario '{old.scenario}', not '{new.scenario}'."
+    if old.scenario_fingerprint != new.scenario_fingerprint:
+        return f"the scenario '{new.scenario}' has changed since its results were made."
+    if change := _first_change(*({name: m.versions.get(name) for name in DECISIVE} for m in (old, new))):
+        return f"its results were made with {change}."
+    if old.kind == "tune" and old.baseline != new.baseline:
+        return f"holds a study of '{old.baseline}', not of '{new.baseline}'."
+    for label, policy in new.policies.items():
+        before = old.policies.get(label)
+        if label in finished and before and before.fingerprint != policy.fingerprint:
+            if change := _first_change(before.params, policy.params):
+                return f"its results for '{label}' were made with {change}."
+            return f"the policy '{label}' ({policy.source}) has changed since its results were made."
+    return None
+
+
+def merge(old: Manifest, new: Manifest) -> Manifest:
+    """The latest command sets the order of policies, so a run made in steps lists them as an unbroken one does."""
+    return new.model_copy(
+        update={
+            "commands": [command for command in old.commands if command not in new.commands] + new.commands,
+            "policies": new.policies | {label: p for label, p in old.policies.items() if label not in new.policies},
+            "grids": [grid for grid in old.grids if grid not in new.grids] + new.grids,
+        }
+    )

@@ -1,0 +1,87 @@
+"""Reading a run folder, finished or not. It takes no lock and writes nothing."""
+
+import gzip
+import json
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from pamscod_env import InputError
+from training.statistics import HEADLINE, summarise
+from training.storage.formats import MANIFEST, STUDY, Episode, Manifest, Study, read_stored
+from training.storage.records import (
+    DETAILS,
+    FAILURE_COLUMNS,
+    FAILURES,
+    METRICS,
+    RECORDS,
+    read_records,
+    result_columns,
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    folder: Path
+    manifest: Manifest
+    """Kind, commands, versions, scenario, settings, policies and baseline."""
+    rows: pd.DataFrame
+    """The finished episodes, as in ``results.csv``."""
+    failures: pd.DataFrame
+    """The failed episodes, with ``cause`` and ``traceback``."""
+    unfinished: list[Episode]
+    """Asked for, and neither finished nor failed."""
+    study: Study | None
+    """The trials, winner and verdict of ``pamscod tune``."""
+
+    @property
+    def trials(self) -> pd.DataFrame:
+        """As in ``trials.csv``; empty for a comparison."""
+        return trials_table(self.study) if self.study else pd.DataFrame()
+
+    def details(self, episode: str) -> dict[str, Any]:
+        """What was recorded beside an episode's row: delay by approach, greens, sensors."""
+        path = self.folder / DETAILS / f"{episode}.json.gz"
+        try:
+            return json.loads(gzip.decompress(path.read_bytes()))
+        except (OSError, EOFError, ValueError):
+            raise InputError(f"{path}: missing or damaged") from None
+
+    def summary(self, metrics: Sequence[str] = HEADLINE, baseline: str | None = None) -> pd.DataFrame:
+        """Means and paired differences, as ``training.summarise`` gives them, with the failures counted."""
+        present = self.manifest.baseline in {*self.rows["policy"], *self.failures["policy"]}
+        return summarise(self.rows, baseline or (self.manifest.baseline if present else None), metrics, self.failures)
+
+
+def trials_table(study: Study) -> pd.DataFrame:
+    return pd.DataFrame(
+        {"trial": trial.number, "state": trial.state, "policy": trial.policy, "seeds": len(trial.seeds)}
+        | {metric: trial.values.get(metric) for metric in study.trials[0].values}
+        | {"feasible": trial.feasible, "front": trial.number in study.front, "best": trial.number == study.best}
+        | {f"param_{name}": value for name, value in trial.params.items()}
+        | {"note": trial.note}
+        for trial in study.trials
+    )
+
+
+def load_run(folder: str | os.PathLike[str], only: Sequence[Episode] | None = None) -> Run:
+    """Read what ``compare`` or ``tune`` wrote: all of it, or ``only`` some episodes."""
+    path = Path(folder).expanduser()
+    manifest = read_stored(path / MANIFEST, Manifest)
+    if manifest is None:
+        raise InputError(f"{path}: not a run folder, as it has no {MANIFEST}; give the --out of compare or tune")
+    study = read_stored(path / STUDY, Study) if manifest.kind == "tune" else None
+    episodes = {episode.name: episode for episode in ((study or manifest).episodes() if only is None else only)}
+    finished, failed = read_records(path / RECORDS), read_records(path / FAILURES)
+    rows = [finished[name] for name in episodes if name in finished]
+    table = pd.DataFrame(rows, columns=result_columns(rows))
+    table = table.astype({metric: float for metric in METRICS if table[metric].dtype == object})
+    failures = pd.DataFrame(
+        [failed[name] for name in episodes if name in failed], columns=[*FAILURE_COLUMNS, "traceback"]
+    )
+    unfinished = [episode for name, episode in episodes.items() if name not in finished and name not in failed]
+    return Run(path, manifest, table, failures, unfinished, study)

@@ -1,0 +1,1 @@
+"""Black-box search over a policy's parameters."""

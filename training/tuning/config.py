@@ -1,0 +1,77 @@
+"""Tuning files."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
+
+from pamscod_env.envs.arterial import FIRST_TRAINING_SEED
+from pamscod_env.yaml_input import StrictModel
+from training.experiments.config import MAX_SEEDS, Conditions, Number, OneOrMore, PolicyEntry, Whole
+from training.tuning.goal import Constraint, check_metric
+
+
+class Range(StrictModel):
+    """``[low, high]``, ``{low, high, log}`` or ``{choices}``. Empty, it is the range that the policy declares."""
+
+    low: Number | None = None
+    high: Number | None = None
+    log: bool | None = None
+    choices: OneOrMore[Any] | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _short_forms(cls, value: Any) -> Any:
+        if isinstance(value, list | tuple):
+            if len(value) != 2:
+                raise ValueError("a range is [low, high]; for a list of values write {choices: [...]}")
+            return {"low": value[0], "high": value[1]}
+        return {} if value is None else value
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        if self.choices and (self.low, self.high, self.log) != (None, None, None):
+            raise ValueError("give either choices or a range")
+        if not all(isinstance(choice, str | float | int | None) for choice in self.choices or ()):
+            raise ValueError("each choice is one number, word, true or false")
+        return self
+
+
+def _names_alone(value: Any) -> Any:
+    names = [value] if isinstance(value, str) else value
+    return dict.fromkeys(names) if isinstance(names, list) and all(isinstance(n, str) for n in names) else value
+
+
+class TuningConfig(Conditions):
+    policy: PolicyEntry | None = None
+    search: Annotated[Mapping[str, Range], BeforeValidator(_names_alone), Field(min_length=1)] | None = None
+    """By default, every parameter that declares a range and is not set."""
+    objective: OneOrMore[Annotated[str, AfterValidator(check_metric)]] = Field(default=["person_delay_s"])
+    constraints: OneOrMore[Annotated[str, AfterValidator(lambda text: str(Constraint.parse(text)))]] | None = None
+    trials: Whole = Field(30, ge=1, le=100_000)
+    sampler: Literal["tpe", "cmaes"] = "tpe"
+    sampler_seed: Whole = Field(0, ge=0, lt=2**32)
+    parallel_trials: Whole = Field(4, ge=1, le=1000)
+    prune: bool = True
+    prune_margin: Number = Field(0.1, ge=0)
+    check_seeds: Whole = Field(8, ge=2, le=MAX_SEEDS)
+    first_seed: Whole = Field(FIRST_TRAINING_SEED, lt=2**30)
+
+    @field_validator("objective")
+    @classmethod
+    def _one_or_two(cls, metrics: list[str]) -> list[str]:
+        if len(metrics) > 2:
+            raise ValueError("give one metric, or two for a Pareto front")
+        return metrics
+
+    @field_validator("first_seed")
+    @classmethod
+    def _training_seed(cls, seed: int) -> int:
+        if seed < FIRST_TRAINING_SEED:
+            raise ValueError(f"seeds below {FIRST_TRAINING_SEED} are kept for evaluation; tune on those from there up")
+        return seed
+
+    @property
+    def fresh_seeds(self) -> list[int]:
+        first = self.first_seed + self.seeds
+        return list(range(first, first + self.check_seeds))

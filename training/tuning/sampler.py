@@ -1,0 +1,58 @@
+"""Optuna, asked and told in an order that no timing can change.
+
+So a study needs no state but its episodes: it resumes by asking again from the start.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import optuna
+
+from training.tuning.config import TuningConfig
+from training.tuning.space import Space, contains
+
+
+class Sampler:
+    def __init__(self, config: TuningConfig, space: Space, defaults: Mapping[str, Any]) -> None:
+        self._space, self._window = space, config.parallel_trials
+        self._generation = max(4 + int(3 * math.log(len(space))), self._window) if config.sampler == "cmaes" else None
+        sampler: optuna.samplers.BaseSampler
+        if self._generation:
+            sampler = optuna.samplers.CmaEsSampler(
+                seed=config.sampler_seed, popsize=self._generation, warn_independent_sampling=False
+            )
+        else:
+            sampler = optuna.samplers.TPESampler(seed=config.sampler_seed, constant_liar=True)
+        verbosity = optuna.logging.get_verbosity()
+        optuna.logging.set_verbosity(optuna.logging.WARNING)
+        self._study = optuna.create_study(sampler=sampler, directions=["minimize"] * len(config.objective))
+        optuna.logging.set_verbosity(verbosity)
+        self._defaults = {name: defaults[name] for name in space}
+        self._asked: dict[int, optuna.Trial] = {}
+
+    def needs(self, number: int) -> int:
+        """How many trials are told before this one is asked. The defaults come alone, as a yardstick for the rest."""
+        if number == 0:
+            return 0
+        if self._generation:
+            return number - (number - 1) % self._generation
+        return max(1, number - self._window + 1)
+
+    def ask(self, number: int) -> dict[str, Any]:
+        if number == 0:
+            return self._defaults
+        self._asked[number] = self._study.ask(self._space)
+        return {name: self._tidy(name, value) for name, value in self._asked[number].params.items()}
+
+    def _tidy(self, name: str, value: Any) -> Any:
+        """Four digits are more than simulation can tell apart, and they read better in ``best.yaml``."""
+        rounded = float(f"{value:.4g}") if isinstance(value, float) else value
+        return rounded if contains({name: self._space[name]}, {name: rounded}) else value
+
+    def tell(self, number: int, costs: Sequence[float]) -> None:
+        if number > 0:
+            self._study.tell(self._asked.pop(number), costs)
+        elif contains(self._space, self._defaults):
+            trial = optuna.trial.create_trial(params=self._defaults, distributions=self._space, values=costs)
+            self._study.add_trial(trial)

@@ -1,0 +1,109 @@
+"""A whole study: the search, the check on fresh seeds, and the files that come of them."""
+
+from dataclasses import replace
+
+from pamscod_env import InputError
+from policies.loading import write_tuned
+from training.experiments.config import Experiment
+from training.experiments.inputs import Changes
+from training.experiments.session import RunOptions, Session, open_session
+from training.storage import Run, RunFolder, Study, load_run
+from training.storage.formats import STUDY, Check, Trial, read_stored
+from training.storage.reader import trials_table
+from training.storage.records import write_csv
+from training.tuning.config import TuningConfig
+from training.tuning.problem import Problem
+from training.tuning.search import Search, front_of
+from training.tuning.verdict import judge
+
+BEST = "best.yaml"
+
+
+def run_study(experiment: Experiment[TuningConfig], changes: Changes, options: RunOptions) -> Run:
+    problem = Problem.of(experiment, changes, options.listener)
+    config = problem.config
+    if not problem.space:
+        raise InputError(
+            f"{problem.defaults.label} has no parameter left with a range to search; give one, as in "
+            f"--search {next(iter(problem.defaults.params))}=LOW:HIGH"
+        )
+    with open_session(experiment, problem.scenario, problem.manifest(options.command), options) as session:
+        folder = session.folder
+        earlier = read_stored(folder.path / STUDY, Study) if folder.rows else None
+        count = max(config.trials, len(earlier.trials) if earlier else 0)
+        if count > config.trials:
+            options.listener.warn(f"{folder.path} holds {count} trials already; all of them count")
+        study = Study(
+            objective=config.objective,
+            constraints=config.constraints or [],
+            demand=config.demand,
+            penetration=config.penetration,
+        )
+        search = Search(problem, session)
+
+        def publish() -> None:
+            study.trials = list(search.trials)
+            study.front = [trial.number for trial in front_of(study.trials, problem.goal)]
+            study.best = study.front[0] if study.front else None
+            options.listener.progress("trials", len(study.trials), count)
+            _write_tables(folder, study)
+
+        search.run(count, publish)
+        publish()
+        study.verdict = _conclude(problem, session, study)
+        session.close()
+        _write_policies(problem, folder, study)
+        _write_tables(folder, study)
+        return load_run(folder.path)
+
+
+def _conclude(problem: Problem, session: Session, study: Study) -> str:
+    """Check the winner, if there is one, and say what the study found."""
+    if study.trials[0].state == "failed":
+        return "The defaults failed, so no other trial was run."
+    if study.best is None:
+        return f"No trial kept to {' and '.join(study.constraints)}, so there is no winner."
+    if study.best == 0:
+        return "There is no gain: no trial beat the defaults."
+    folder, seeds = session.folder, problem.config.fresh_seeds
+    pair = (problem.candidate(study.trials[study.best].params), problem.defaults)
+    study.check = Check(seeds=seeds)
+    episodes = {episode: spec for spec in pair for episode in problem.episodes(spec.label, seeds)}
+    for episode, spec in episodes.items():
+        session.request(episode, spec)
+    while True:
+        session.options.listener.progress("fresh seeds", len(episodes) - len(session.pending), len(episodes))
+        _write_tables(folder, study)
+        if not session.pending:
+            break
+        session.collect()
+    if any(problem.first_failure(folder, spec.label, seeds) for spec in pair):
+        return "The gain could not be checked: episodes on the fresh seeds failed."
+    study.check, verdict = judge(load_run(folder.path, list(episodes)).rows, problem.goal, *(s.label for s in pair))
+    return verdict
+
+
+def _write_tables(folder: RunFolder, study: Study) -> None:
+    folder.store(STUDY, study)
+    folder.write_tables(study.episodes())
+    if study.trials:
+        table = trials_table(study)
+        write_csv(folder.path / "trials.csv", list(table), table.to_dict("records"))
+
+
+def _write_policies(problem: Problem, folder: RunFolder, study: Study) -> None:
+    """``best.yaml``, and with two objectives a file for each point of the front."""
+
+    def write(name: str, trial: Trial, suffix: str, comment: str) -> None:
+        label = f"{problem.defaults.label.removesuffix('-tuned')}-{suffix}"
+        origin = f"Trial {trial.number} of {len(study.trials)} on {problem.scenario.name!r}."
+        write_tuned(folder.path / name, replace(problem.candidate(trial.params), label=label), f"{origin}\n{comment}")
+
+    for stale in (folder.path / "front").glob("trial-*.yaml"):
+        stale.unlink()
+    if study.best is None:
+        (folder.path / BEST).unlink(missing_ok=True)
+        return
+    write(BEST, study.trials[study.best], "tuned", study.verdict)
+    for number in study.front if len(study.objective) > 1 else ():
+        write(f"front/trial-{number}.yaml", study.trials[number], f"trial-{number}", "")
