@@ -1,0 +1,1 @@
+"""Policies that were trained: they run on plain arrays, without PyTorch."""

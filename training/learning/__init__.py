@@ -1,0 +1,1 @@
+"""Training one network for all signals with stable-baselines3."""
