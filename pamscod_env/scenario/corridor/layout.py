@@ -10,7 +10,7 @@ from pamscod_env.yaml_input import PlacedError
 HEADINGS: tuple[Heading, ...] = ("EB", "NB", "WB", "SB")
 """Anticlockwise."""
 LANE_WIDTH_M = 3.2
-CORNER_M = 8.0
+_CORNER_M = 8.0
 MIN_SPACING_M = 40.0
 _MIN_EDGE_M = 10.0
 _FAR_SIDE_M = 100.0
@@ -94,6 +94,14 @@ class Layout:
         approach = self.spec.signals[index].approaches.get(heading)
         return LANE_WIDTH_M * _bay_lanes(approach, "left") if approach else 0.0
 
+    def corner_m(self, index: int) -> float:
+        """The kerb radius. Several left lanes with no median need more room to pass the oncoming left turn."""
+        approaches, surplus = self.spec.signals[index].approaches, 0
+        for heading, approach in approaches.items():
+            if opposite(heading) in approaches and "left" in approaches[opposite(heading)].turns:
+                surplus = max(surplus, len(approach.lanes_of("left")) - _bay_lanes(approach, "left") - 1)
+        return _CORNER_M + 2 * LANE_WIDTH_M * surplus
+
     def _check_signals(self) -> None:
         names: set[str] = set()
         for index, signal in enumerate(self.spec.signals):
@@ -115,7 +123,7 @@ class Layout:
         crossing = [
             len(approaches[h].lanes) for h in (turned(heading, "left"), turned(heading, "right")) if h in approaches
         ]
-        return CORNER_M + LANE_WIDTH_M * max(crossing, default=1)
+        return self.corner_m(index) + LANE_WIDTH_M * max(crossing, default=1)
 
     def _spacing_m(self, one: int, other: int) -> float:
         return abs(self.spec.signals[one].position_m - self.spec.signals[other].position_m)

@@ -6,7 +6,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from xml.etree.ElementTree import Element
 
-from pamscod_env.scenario.corridor.layout import CORNER_M, LANE_WIDTH_M, Edge, Layout, Leg, opposite, turned
+from pamscod_env.scenario.corridor.layout import LANE_WIDTH_M, Edge, Layout, Leg, opposite, turned
 from pamscod_env.scenario.corridor.phasing import Turning
 from pamscod_env.scenario.corridor.programs import add_stage_program
 from pamscod_env.signals.structure import Signal
@@ -87,16 +87,19 @@ class _PlainXml:
 
     def add_signal(self, index: int, signal: Signal, turnings: Sequence[Turning]) -> None:
         centre = self._point((index, "EB"), 0, 0)
-        self._node(signal.id, centre, type="traffic_light", tl=signal.id, radius=CORNER_M, name=signal.name)
+        radius = self.layout.corner_m(index)
+        self._node(signal.id, centre, type="traffic_light", tl=signal.id, radius=radius, name=signal.name)
         add_stage_program(self.files["tllogic"], signal, "0", "static")
         for turning in turnings:
             edges = {
                 "from": self.layout.approaches[index, turning.heading][-1].id,
                 "to": self.layout.exits[index, turned(turning.heading, turning.turn)].id,
             }
+            # Two abreast, left turners who wait inside the junction stand in the cross street's way and lock it.
+            waits = {"contPos": 0} if turning.turn == "left" and turning.permitted and len(turning.lanes) > 1 else {}
             for link, (from_lane, to_lane) in zip(turning.links, turning.lanes, strict=True):
                 connection = {**edges, "fromLane": from_lane, "toLane": to_lane}
-                add_element(self.files["connection"], "connection", connection)
+                add_element(self.files["connection"], "connection", connection | waits)
                 add_element(self.files["tllogic"], "connection", {**connection, "tl": signal.id, "linkIndex": link})
 
     def add_approach(self, leg: Leg, edges: Sequence[Edge]) -> None:

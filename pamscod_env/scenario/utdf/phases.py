@@ -25,6 +25,8 @@ def settle_phases(signal: SignalDraft, slots: Slots) -> None:
     for placed in signal.each_movement():
         if placed[2].uncontrolled:
             _serve_when_safe(signal, slots, placed)
+        elif placed[1] == "left":
+            _protect_ramp_left(signal, placed[0], placed[2])
     for one, other in combinations(signal.each_movement(), 2):
         if conflict(one[:2], other[:2]):
             for mine, theirs in product(one[2].phases, other[2].phases):
@@ -80,6 +82,17 @@ def _serve_when_safe(signal: SignalDraft, slots: Slots, placed: Placed) -> None:
         raise signal.refusal(f"{movement.column} is uncontrolled, and conflicts with every phase")
     movement.protected, movement.permitted = (safe, []) if placed[1] != "left" else ([], safe)
     signal.warnings.append(f"{movement.column} is uncontrolled in the file; here it goes in phase {listed(safe)}")
+
+
+def _protect_ramp_left(signal: SignalDraft, heading: Heading, left: MovementDraft) -> None:
+    """Between facing off-ramps all turns may be coded as permitted. There the right turns yield, not a double left."""
+    oncoming = signal.approaches.get(opposite(heading))
+    if oncoming is None or "through" in oncoming.movements or "right" not in oncoming.movements:
+        return
+    right, is_double = oncoming.movements["right"], "".join(signal.approaches[heading].lanes).count("L") > 1
+    if is_double and left.permitted and not left.protected and not right.protected:
+        left.protected, left.permitted = left.permitted, []
+        signal.warnings.append(f"the double {left.column} faces no through traffic, so {right.column} gives way to it")
 
 
 def _resolve(signal: SignalDraft, *pair: tuple[Placed, int]) -> None:

@@ -119,7 +119,8 @@ class Utdf:
             raise InputError(f"{self.path}, line {reader.line_num}: not valid CSV ({error})") from None
 
     def _read(self, text: str, delimiter: str) -> None:
-        section, header, margin = "", [], 0
+        section, margin = "", 0
+        header: list[str] = []
         for line, cells in self._rows(text, delimiter):
             first = next(filter(None, cells))
             if first.startswith("[") and first.endswith("]"):

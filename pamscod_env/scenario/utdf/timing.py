@@ -204,7 +204,8 @@ def _rings(slots: Slots) -> list[str]:
 
 def _schedule(slots: Slots, splits: dict[int, float]) -> tuple[dict[int, float], float]:
     """When each phase starts after the first barrier, and the length of the cycle."""
-    starts, barrier_s = {}, 0.0
+    starts: dict[int, float] = {}
+    barrier_s = 0.0
     for rings in _segments(slots).values():
         for numbers in rings.values():
             starts |= {n: barrier_s + sum(splits[m] for m in numbers[:index]) for index, n in enumerate(numbers)}
