@@ -18,7 +18,7 @@ class PamscodParams(Parameters):
         log=True,
     )
     reference_cycle_s: float = parameter(
-        120.0, "Cr: the delay charged for each vehicle cut off a platoon", unit="s", bounds=(1, 2000), tune=(60, 300)
+        120.0, "Cr: the delay charged for each vehicle cut off a platoon", unit="s", bounds=(1, 2000), tune=(50, 250)
     )
     progression_weight: float = parameter(
         1.0, "Weight of delay at the next signal, against delay at this one", bounds=(0, 1), tune=(0.1, 1)
@@ -40,7 +40,9 @@ class PamscodParams(Parameters):
     queue_speed_mps: float = parameter(3.0, "A slower probe is queuing", unit="m/s", bounds=(0.1, 10))
     platoon_headway_s: float = parameter(2.0, "h1: headway within a platoon", unit="s", bounds=(0.1, 20))
     headway_deviations: float = parameter(3.0, "lambda: standard deviations in the critical headway", bounds=(0, 10))
-    moving_platoons: int = parameter(2, "Most moving car platoons for a phase on one approach", bounds=(1, 20))
+    moving_platoons: int = parameter(
+        4, "Most moving car platoons for a phase on one approach", bounds=(1, 20), tune=(2, 6)
+    )
     lookahead_s: float = parameter(
         60.0, "Probes that arrive later are left to a later plan", unit="s", bounds=(5, 600), tune=(30, 90)
     )
@@ -50,28 +52,28 @@ class PamscodParams(Parameters):
 
     # Physical constants
     headway_scale: float = parameter(
-        1.0, "Multiplies the corridor's saturation headways, Hs1", bounds=(0.5, 3), tune=(0.9, 1.5)
+        1.18, "Multiplies the corridor's saturation headways, Hs1", bounds=(0.5, 3), tune=(0.95, 1.45)
     )
     permitted_scale: float = parameter(2.0, "Multiplies the headway of turns that need a gap", bounds=(1, 10))
-    lost_s: float = parameter(2.0, "Green lost while a queue starts", unit="s", bounds=(0, 10), tune=(0, 5))
-    usable_yellow_s: float = parameter(1.0, "Yellow in which vehicles still cross", unit="s", bounds=(0, 6))
-    wave_speed_mps: float = parameter(6.0, "Vs: speed of the starting wave", unit="m/s", bounds=(1, 30))
-    cruise_share: float = parameter(0.9, "Vp: a platoon's speed as a share of the limit", bounds=(0.3, 1.5))
-    dispersion: float = parameter(1.2, "Fd: how a platoon lengthens on a link", bounds=(0.5, 3), tune=(0.8, 2))
-    start_up_s: float = parameter(2.0, "Tst: time a queue loses on the next link", unit="s", bounds=(0, 20))
+    lost_s: float = parameter(0.1, "Green lost while a queue starts", unit="s", bounds=(0, 10), tune=(0, 4))
+    usable_yellow_s: float = parameter(0.8, "Yellow in which vehicles still cross", unit="s", bounds=(0, 6))
+    wave_speed_mps: float = parameter(6.5, "Vs: speed of the starting wave", unit="m/s", bounds=(1, 30))
+    cruise_share: float = parameter(0.91, "Vp: a platoon's speed as a share of the limit", bounds=(0.3, 1.5))
+    dispersion: float = parameter(0.97, "Fd: how a platoon lengthens on a link", bounds=(0.5, 3))
+    start_up_s: float = parameter(1.2, "Tst: time a queue loses on the next link", unit="s", bounds=(0, 20))
     bus_stop_s: float = parameter(20.0, "Time a bus is taken to lose on the next link", unit="s", bounds=(0, 300))
 
     # Solving
     formulation: Literal["tight", "plain"] = parameter(
         "tight", "'plain' is one model of the corridor with one large M, every cycle allowed and no starting plan"
     )
-    search_moves: int = parameter(6000, "Moves per signal in the search for a starting plan", bounds=(0, 10**7))
+    search_moves: int = parameter(3000, "Moves per signal in the search for a starting plan", bounds=(0, 10**7))
     cycle_window: int = parameter(
         1, "How many cycles a platoon may move from its place in the starting plan", bounds=(0, 8)
     )
     partition_signals: int = parameter(8, "Signals timed by one MILP; 0 for all", bounds=(0, 1000))
     work_limit: int = parameter(
-        3, "HiGHS stops after this many of its own checks for limits, once it has a plan", bounds=(1, 10**9)
+        4, "HiGHS stops after this many of its own checks for limits, once it has a plan", bounds=(1, 10**9)
     )
     gap: float = parameter(0.01, "HiGHS stops at this relative gap", bounds=(0, 1))
     deadline_s: float | None = parameter(

@@ -18,9 +18,9 @@ from policies.pamscod.platoons import Recogniser
 from policies.pamscod.problem import Problem
 from policies.pamscod.regression import load_coefficients
 from policies.pamscod.solver import Limits, Solution, solve
-from policies.pamscod.start.search import assign, starting_plans
+from policies.pamscod.start.search import assign, compile_search, starting_plans
 from policies.pamscod.timing import lay_out
-from policies.status import read_status
+from policies.status import SignalStatus, read_status
 
 
 @dataclass(frozen=True)
@@ -66,6 +66,10 @@ class Planner:
         for stream in self._recogniser.streams:
             self._requested[stream.signal].add(stream.phase)
         self._parts = partition(neighbours(site), params.partition_signals if params.formulation == "tight" else 0)
+        if params.formulation == "tight":
+            signal = site.signals[0]
+            status = SignalStatus(signal.phase_sets[0], (0,) * signal.ring_count)
+            compile_search(Problem({0: lay_out(0, signal, set(), status, params, 1)}, (), params))
 
     def problem(self, observation: Observation) -> Problem:
         site = self.site

@@ -26,6 +26,14 @@ def assign(problem: Problem, plans: Mapping[int, SignalPlan]) -> tuple[Assignmen
     return Assignment(tuple(cycles[state.green].tolist()), tuple(cycles[state.next_green].tolist())), cost
 
 
+def compile_search(problem: Problem) -> None:
+    """Have numba compile or load the search now, so that no re-plan waits for it."""
+    state = _state(problem, {signal: fallback_plan(timing) for signal, timing in problem.timings.items()})
+    tables = tabulate(problem)
+    anneal(tables, state, 0)
+    total_cost(tables, state)
+
+
 def _state(problem: Problem, plans: Mapping[int, SignalPlan]) -> State:
     start, end = np.array([plans[green.key[0]].greens[green.key] for green in problem.greens], np.int64).T.copy()
     count = len(problem.requests)
