@@ -16,6 +16,7 @@ _CRITICAL_GAP_S, _FOLLOW_UP_S = 4.5, 2.5
 _UNBLOCKED_SHARE = 0.6
 """The part of a permitted green that is left once the oncoming queue has gone."""
 _SNEAKERS = 1.0
+_LONG_BAY_M = 150.0
 _ANALYSIS_S = 1800
 
 
@@ -32,6 +33,7 @@ class Lanes:
         allowed = np.array([[d in movement.detectors for movement in movements] for d in detectors], float)
         headway_s = np.array([movement.headway_s for movement in movements])
         flow = np.array([volumes.movement_vph[m] / 3600 + 1e-7 for m in self.movements])
+        headway_s *= 1 + _bay_traffic(site, movements) @ flow / np.maximum(flow, 0.01)
         self.share = _balanced_shares(allowed.reshape(len(detectors), len(movements)), flow * headway_s)
         """The part of each movement that uses each lane."""
         self.flow = self.share @ flow
@@ -60,6 +62,23 @@ class Lanes:
         uniform_s = 0.5 * cycle_s * (1 - green) ** 2 / (1 - np.minimum(x, 1) * green)
         overflow_s = _ANALYSIS_S / 4 * (x - 1 + np.sqrt((x - 1) ** 2 + 4 * x / (capacity * _ANALYSIS_S)))
         return uniform_s * self.flow, overflow_s * self.flow
+
+
+def _bay_traffic(site: Site, movements: list[Movement]) -> Floats:
+    """For each through movement, the part of each turn's traffic that queues in its lanes before a short bay."""
+    return np.array(
+        [
+            [
+                max(1 - max(site.detectors[d].storage_m for d in turn.detectors) / _LONG_BAY_M, 0)
+                if through.turn == "through" != turn.turn
+                and (turn.approach, turn.phase) == (through.approach, through.phase)
+                and set(turn.detectors).isdisjoint(through.detectors)
+                else 0.0
+                for turn in movements
+            ]
+            for through in movements
+        ]
+    ).reshape(len(movements), len(movements))
 
 
 def _balanced_shares(allowed: Floats, load: Floats) -> Floats:

@@ -1,0 +1,138 @@
+"""What the sensors say about each queue: its probes, its flow, and the vehicles that nobody sees."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pamscod_env import Observation, Site
+from policies.realtime.groups import Groups
+from policies.realtime.parameters import RealtimeParameters
+from policies.realtime.score import Floats
+
+STOPPED_MPS = 1.0
+_PRIOR_VPH = {"through": 200.0, "left": 50.0, "right": 50.0}
+"""Per lane, until there are counts."""
+_PRIOR_S = 30.0
+_STUCK_S = 6
+
+
+@dataclass(frozen=True)
+class Probes:
+    """The probe reports of one moment."""
+
+    id: NDArray
+    movement: NDArray
+    queue: NDArray
+    distance_m: NDArray
+    speed_mps: NDArray
+    dwell_s: NDArray
+    is_bus: NDArray
+    occupancy: NDArray
+
+    @classmethod
+    def read(cls, observation: Observation, groups: Groups) -> "Probes":
+        names = ("id", "movement", "distance_m", "speed_mps", "dwell_s", "mode", "occupancy")
+        ids, movement, distance_m, speed_mps, dwell_s, mode, occupancy = (
+            observation[f"probe_{name}"][: observation["probe_count"][0]] for name in names
+        )
+        return cls(ids, movement, groups.of_movement[movement], distance_m, speed_mps, dwell_s, mode == 1, occupancy)
+
+
+class Tracker:
+    """Estimates that build up over an episode."""
+
+    def __init__(self, site: Site, groups: Groups, params: RealtimeParameters) -> None:
+        self._site, self._groups, self._params = site, groups, params
+        self._prior = np.array([_PRIOR_VPH[m.turn] * len(m.detectors) / 3600 for m in site.movements])
+        self._zone_m = max(detector.length_m for detector in site.detectors)
+        self._time_s = self._watched_s = 0.0
+        self._keys = np.zeros(0, np.int64)
+        self._was_stopped = np.zeros(0, bool)
+        self._probes_seen = np.zeros(len(site.movements))
+        self._counted = np.zeros(groups.count)
+        self._counts = np.zeros(len(site.detectors))
+        self._still_s = np.zeros(groups.count)
+        self.movement_flow = self._prior
+        self.flow = groups.total(groups.of_movement, self._prior)
+        """Vehicles a second, equipped or not."""
+        self.hidden = np.zeros(groups.count)
+        """Unequipped vehicles that have reached each queue."""
+        self.departed = np.zeros(groups.count)
+        """Vehicles that left each queue since the last update."""
+        self.is_stuck = np.zeros(groups.count, bool)
+        self.red_s = np.zeros(groups.count)
+        """For how long somebody has been waiting."""
+
+    def update(
+        self, observation: Observation, probes: Probes, flowing: NDArray, arrived: Floats, served: Floats
+    ) -> None:
+        """``arrived`` and ``served`` are what the last plan expected since then: unequipped arrivals, and departures."""
+        groups, movements = self._groups, len(self._prior)
+        passed_s, self._time_s = observation["time_s"][0] - self._time_s, float(observation["time_s"][0])
+        keys = probes.id.astype(np.int64) * movements + probes.movement
+        is_stopped = (probes.speed_mps < STOPPED_MPS) & (probes.dwell_s == 0)
+        entered = probes.movement[~np.isin(keys, self._keys, assume_unique=True)]
+        probes_left = groups.total(
+            groups.of_movement[self._keys[~np.isin(self._keys, keys, assume_unique=True)] % movements]
+        )
+        has_joined = is_stopped & ~np.isin(keys, self._keys[self._was_stopped], assume_unique=True)
+        self._keys, self._was_stopped = keys, is_stopped
+
+        near = probes.distance_m < self._zone_m
+        if self._params.detectors:
+            lane_share = self.flow[groups.user] / groups.lanes[groups.user]
+            lane_share /= np.bincount(groups.detector, lane_share)[groups.detector]
+            counts = observation["detector_count"]
+            self.departed = groups.total(groups.user, (counts - self._counts)[groups.detector] * lane_share)
+            self._counts = counts
+            occupied = groups.total(groups.user, observation["detector_occupied"][groups.detector] * lane_share)
+        else:
+            self.departed = probes_left + (1 - self._site.penetration) * served
+            occupied = groups.total(probes.queue, near & is_stopped)
+        self._learn_flows(passed_s, entered)
+
+        self._still_s = (self._still_s + passed_s) * ((flowing > 0) & (occupied > 0) & (self.departed == 0))
+        self.is_stuck = self._still_s >= _STUCK_S
+        self.red_s = (self.red_s + passed_s) * ((self.departed == 0) & (occupied > 0))
+        if self._site.penetration < 1 and self._params.hidden_vehicles:
+            self.hidden = self.hidden + arrived
+            if self._params.detectors:
+                self.hidden -= self.departed - probes_left
+            else:
+                self.hidden -= (
+                    served * self.hidden / np.maximum(self.hidden + groups.total(probes.queue, is_stopped), 1e-6)
+                )
+            self._measure_queues(probes, is_stopped, has_joined, flowing)
+            if self._params.detectors:
+                recent = groups.total(groups.user, (observation["detector_gap_s"] <= 1)[groups.detector])
+                unseen = occupied - groups.total(probes.queue, near)
+                least = np.where(flowing > 0, self._params.kappa * (1 - self._site.penetration) * occupied, unseen)
+                self.hidden = np.maximum(self.hidden * (recent > 0), least)
+            self.hidden = np.clip(self.hidden, 0, groups.lanes * groups.length_m / self._site.spacing_m)
+
+    def _learn_flows(self, passed_s: float, entered: NDArray) -> None:
+        groups, penetration = self._groups, self._site.penetration
+        kept = np.exp(-passed_s / self._params.memory_s)
+        self._watched_s = self._watched_s * kept + passed_s
+        self._probes_seen = self._probes_seen * kept + np.bincount(entered, minlength=len(self._prior))
+        self._counted = self._counted * kept + self.departed
+        self.movement_flow = (self._probes_seen + self._prior * _PRIOR_S) / (penetration * self._watched_s + _PRIOR_S)
+        self.flow = groups.total(groups.of_movement, self.movement_flow)
+        if self._params.detectors:
+            # Probes count demand as it enters; detectors count everybody, but only those who get through.
+            counted = (self._counted + self.flow * _PRIOR_S) / (self._watched_s + _PRIOR_S)
+            blended = penetration * self.flow + (1 - penetration) * counted
+            self.movement_flow = self.movement_flow * (blended / self.flow)[groups.of_movement]
+            self.flow = blended
+
+    def _measure_queues(self, probes: Probes, is_stopped: NDArray, has_joined: NDArray, flowing: NDArray) -> None:
+        """A probe that stops at a red signal shows how many vehicles stand ahead of it."""
+        groups = self._groups
+        in_own_lanes = probes.distance_m < groups.storage_m[probes.queue]
+        rows = np.flatnonzero(has_joined & in_own_lanes & (flowing[probes.queue] == 0))
+        tail_m = np.full(groups.count, -1.0)
+        np.maximum.at(tail_m, probes.queue[rows], probes.distance_m[rows])
+        standing = groups.lanes * tail_m / self._site.spacing_m + (groups.lanes + 1) / 2
+        measured = np.maximum(standing - groups.total(probes.queue, is_stopped), 0)
+        self.hidden = np.where(tail_m >= 0, 0.3 * self.hidden + 0.7 * measured, self.hidden)
