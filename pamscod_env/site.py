@@ -43,6 +43,15 @@ class Detector:
 
 
 @dataclass(frozen=True)
+class Lane:
+    """One of SUMO's lanes that ends at a signal."""
+
+    signal: int
+    id: str
+    length_m: float
+
+
+@dataclass(frozen=True)
 class Movement:
     """All the lanes from one approach to one exit."""
 
@@ -99,6 +108,10 @@ class Site:
     """Present only for a policy that declares the ``volumes`` sensor."""
     seed: int = 0
     """For a policy's own random numbers. It differs between episodes, and is not the traffic's seed."""
+    lanes: tuple[Lane, ...] = ()
+    """What the ``lanes`` sensor counts on: by signal, in the order of its links."""
+    program_states: tuple[tuple[str, ...], ...] = ()
+    """For each signal, the states of the program in the network file."""
 
     @cached_property
     def first_phase(self) -> tuple[int, ...]:

@@ -97,6 +97,9 @@ def describe(network: Any, signals: Sequence[Signal], car: CarModel, detector_m:
             turnings.append((number, [connection for connection in leaving if connection.getTo() is to_edge]))
 
     approach_over = {edge: number for number, approach in enumerate(approaches) for edge in approach.edges}
+    at_junction: dict[Any, list[int]] = {}
+    for index, (_, own) in enumerate(turnings):
+        at_junction.setdefault(own[0].getJunction(), []).append(index)
     movements = []
     for number, own in turnings:
         signal = signals[approaches[number].signal]
@@ -119,7 +122,7 @@ def describe(network: Any, signals: Sequence[Signal], car: CarModel, detector_m:
                     signal, protected or permitted, [c.getTLLinkIndex() for c in by_edge[own[0].getFrom()]]
                 ),
                 on_red=signal.rest_state[links[0]] != "r",
-                yields_to=tuple(i for i, (_, foes) in enumerate(turnings) if _yields(own, foes)),
+                yields_to=tuple(i for i in at_junction[own[0].getJunction()] if _yields(own, turnings[i][1])),
                 headway_s=round(car.headway_s(_junction_speed(network, own[0])), 2),
                 feeds=approach_over.get(own[0].getTo().getID(), NONE),
             )
@@ -153,7 +156,7 @@ def _requested(signal: Signal, serving: tuple[int, ...], approach_links: list[in
 
 def _yields(own: list[Any], foes: list[Any]) -> bool:
     junction = own[0].getJunction()
-    if junction is not foes[0].getJunction() or own[0].getFrom() is foes[0].getFrom():
+    if own[0].getFrom() is foes[0].getFrom():
         return False
     return any(junction.forbids(foe, connection) for connection in own for foe in foes)
 

@@ -12,6 +12,8 @@ from pamscod_env.errors import InputError
 from pamscod_env.settings import MAX_VEHICLES
 from pamscod_env.site import Site, Volumes
 
+MAX_SIGNALS = 200
+
 Route = tuple[str, ...]
 
 

@@ -8,6 +8,7 @@ from pamscod_env.errors import InputError
 from pamscod_env.sensors.base import Observation, Sensor, World
 from pamscod_env.sensors.controller import ControllerSensor
 from pamscod_env.sensors.detectors import DetectorSensor
+from pamscod_env.sensors.lanes import LaneSensor
 from pamscod_env.sensors.probes import BusSensor, ProbeSensor
 from pamscod_env.site import Site
 from pamscod_env.yaml_input import suggest
@@ -19,6 +20,7 @@ SENSORS: dict[str, type[Sensor]] = {
     "detectors": DetectorSensor,
     "probes": ProbeSensor,
     "buses": BusSensor,
+    "lanes": LaneSensor,
 }
 VOLUMES = "volumes"
 """Mean turning counts. They come once, with the ``Site``, and not in observations."""

@@ -2,7 +2,7 @@
 
 import hashlib
 from pathlib import Path
-from xml.etree.ElementTree import Element
+from xml.etree.ElementTree import Element, fromstring
 
 from pamscod_env.scenario.corridor.buses import build_lines
 from pamscod_env.scenario.corridor.demand import CorridorDemand
@@ -12,6 +12,7 @@ from pamscod_env.scenario.corridor.phasing import build_signal, turnings_of
 from pamscod_env.scenario.corridor.programs import add_native_program
 from pamscod_env.scenario.corridor.schema import CorridorSpec
 from pamscod_env.scenario.describe import CarModel, describe, read_network, signal_crossings
+from pamscod_env.scenario.lanes import with_lanes
 from pamscod_env.scenario.model import Scenario
 from pamscod_env.sumo_tools import to_xml
 from pamscod_env.yaml_input import PlacedError, YamlFile
@@ -41,7 +42,7 @@ def build_corridor(spec: CorridorSpec, default_name: str = "corridor") -> Scenar
     return Scenario(
         name=spec.name or default_name,
         fingerprint=hashlib.sha256(spec.model_dump_json(exclude_defaults=True).encode()).hexdigest(),
-        site=describe(network, signals, model, spec.detector_m),
+        site=with_lanes(describe(network, signals, model, spec.detector_m), fromstring(network_xml)),
         demand=CorridorDemand(layout, lines),
         network_xml=network_xml,
         signal_at=signal_crossings(network),

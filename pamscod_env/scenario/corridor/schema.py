@@ -5,10 +5,10 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, field_validator
 
+from pamscod_env.scenario.model import MAX_SIGNALS
 from pamscod_env.yaml_input import StrictModel
 
 FORMAT_VERSION = 1
-MAX_SIGNALS = 200
 
 Heading = Literal["EB", "NB", "WB", "SB"]
 Turn = Literal["left", "through", "right"]
@@ -35,9 +35,9 @@ class MovementSpec(StrictModel):
     """Phases in which it has the right of way."""
     permitted: PhaseNumbers = ()
     """Phases in which it gives way."""
-    bay_m: float | None = Field(None, ge=5, le=2000)
+    bay_m: float | None = Field(default=None, ge=5, le=2000)
     """The length of its exclusive lanes; without it they run the whole link."""
-    bay_lanes: int | None = Field(None, ge=1, le=4)
+    bay_lanes: int | None = Field(default=None, ge=1, le=4)
     """How many of its exclusive lanes, from the outside, are bays; all by default."""
     on_red: bool = False
     free: bool = False
@@ -53,7 +53,7 @@ class ApproachSpec(StrictModel):
     through: MovementSpec | None = None
     right: MovementSpec | None = None
     speed_kph: Speed | None = None
-    length_m: float = Field(400, ge=30, le=5000)
+    length_m: float = Field(default=400, ge=30, le=5000)
     """Of a leg that enters the corridor. Between signals their positions decide."""
 
     @field_validator("lanes", mode="before")
@@ -88,11 +88,11 @@ class ApproachSpec(StrictModel):
 class TimingSpec(StrictModel):
     """A phase's settings. What is left out comes from the corridor's ``timing``."""
 
-    min_green_s: float | None = Field(None, gt=0, le=300)
-    max_green_s: float | None = Field(None, gt=0, le=600)
-    yellow_s: float | None = Field(None, gt=0, le=15)
-    red_s: float | None = Field(None, ge=0, le=30)
-    passage_s: float | None = Field(None, ge=0, le=15)
+    min_green_s: float | None = Field(default=None, gt=0, le=300)
+    max_green_s: float | None = Field(default=None, gt=0, le=600)
+    yellow_s: float | None = Field(default=None, gt=0, le=15)
+    red_s: float | None = Field(default=None, ge=0, le=30)
+    passage_s: float | None = Field(default=None, ge=0, le=15)
     recall: bool | None = None
 
 
@@ -111,7 +111,7 @@ class PlanSpec(StrictModel):
     """The timing plan in force."""
 
     cycle_s: float = Field(ge=10, le=1000)
-    offset_s: float = Field(0, ge=0, le=1000)
+    offset_s: float = Field(default=0, ge=0, le=1000)
     """When the first barrier group starts."""
     splits_s: dict[PhaseNumber, Annotated[float, Field(ge=0, le=1000)]]
     coordinated: PhaseNumbers = ()
@@ -124,10 +124,10 @@ class SignalSpec(StrictModel):
     name: Name
     position_m: float = Field(ge=0, le=500_000)
     approaches: dict[Heading, ApproachSpec] = Field(min_length=1)
-    rings: tuple[str, ...] | None = Field(None, min_length=1, max_length=4)
+    rings: tuple[str, ...] | None = Field(default=None, min_length=1, max_length=4)
     """Each ring's order of service with ``|`` for a barrier, such as ``2 1 | 3 4``."""
     phases: dict[PhaseNumber, TimingSpec] = Field(default_factory=dict)
-    max_wait_s: int | None = Field(None, ge=30, le=1000)
+    max_wait_s: int | None = Field(default=None, ge=30, le=1000)
     plan: PlanSpec | None = None
 
 
@@ -148,31 +148,31 @@ class BusRouteSpec(StrictModel):
     stops: tuple[Name, ...] | Literal["all"] = "all"
     """Signals at which it stops."""
     stop_side: Literal["far", "near"] = "far"
-    dwell_s: float = Field(20, ge=0, le=600)
-    occupancy: float = Field(30, gt=0, le=500)
+    dwell_s: float = Field(default=20, ge=0, le=600)
+    occupancy: float = Field(default=30, gt=0, le=500)
 
 
 class CarSpec(StrictModel):
     """Car-following parameters, by default SUMO's own."""
 
-    length_m: float = Field(5.0, ge=2, le=30)
-    min_gap_m: float = Field(2.5, ge=0.5, le=10)
-    accel_mps2: float = Field(2.6, ge=0.3, le=6)
-    decel_mps2: float = Field(4.5, ge=2, le=9)
-    tau_s: float = Field(1.0, ge=1, le=4)
+    length_m: float = Field(default=5.0, ge=2, le=30)
+    min_gap_m: float = Field(default=2.5, ge=0.5, le=10)
+    accel_mps2: float = Field(default=2.6, ge=0.3, le=6)
+    decel_mps2: float = Field(default=4.5, ge=2, le=9)
+    tau_s: float = Field(default=1.0, ge=1, le=4)
     """Desired time gap. Below the step of one second, SUMO's drivers collide."""
-    sigma: float = Field(0.5, ge=0, le=1)
-    speed_sd: float = Field(0.1, ge=0, le=0.3)
+    sigma: float = Field(default=0.5, ge=0, le=1)
+    speed_sd: float = Field(default=0.1, ge=0, le=0.3)
     """Spread of the desired speed, relative to the limit."""
 
 
 class BusSpec(CarSpec):
     """The same for buses."""
 
-    length_m: float = Field(12.0, ge=2, le=30)
-    accel_mps2: float = Field(1.2, ge=0.3, le=6)
-    decel_mps2: float = Field(4.0, ge=2, le=9)
-    speed_sd: float = Field(0.0, ge=0, le=0.3)
+    length_m: float = Field(default=12.0, ge=2, le=30)
+    accel_mps2: float = Field(default=1.2, ge=0.3, le=6)
+    decel_mps2: float = Field(default=4.0, ge=2, le=9)
+    speed_sd: float = Field(default=0.0, ge=0, le=0.3)
 
 
 class CorridorSpec(StrictModel):
@@ -185,15 +185,15 @@ class CorridorSpec(StrictModel):
     """The direction of travel from the first signal to the last."""
     speed_kph: Speed = 56
     cross_speed_kph: Speed = 48
-    period_s: int = Field(900, ge=60, le=86_400)
+    period_s: int = Field(default=900, ge=60, le=86_400)
     """How long each entry in a list of volumes lasts."""
-    detector_m: float = Field(20, ge=5, le=100)
-    car_occupancy: float = Field(1.2, gt=0, le=10)
+    detector_m: float = Field(default=20, ge=5, le=100)
+    car_occupancy: float = Field(default=1.2, gt=0, le=10)
     car: CarSpec = CarSpec()
     bus: BusSpec = BusSpec()
     timing: DefaultTimings = DefaultTimings()
     signals: tuple[SignalSpec, ...] = Field(min_length=1, max_length=MAX_SIGNALS)
-    bus_routes: tuple[BusRouteSpec, ...] = Field((), max_length=500)
+    bus_routes: tuple[BusRouteSpec, ...] = Field(default=(), max_length=500)
 
     @field_validator("version")
     @classmethod

@@ -1,44 +1,150 @@
-"""A scenario's route files as explicit vehicles."""
+"""A scenario's vehicles and flows, drawn for one seed as explicit vehicles."""
 
-from collections import Counter
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import count
+from typing import Literal
 
 import numpy as np
 
 from pamscod_env.scenario.model import Route, Traffic, Trip, check_vehicle_count, spread_volumes
+from pamscod_env.scenario.sumo.routes import Stop, Way
+from pamscod_env.scenario.sumo.vehicle_types import Choice, VehicleType
 
+CAR_OCCUPANCY = 1.2
+BUS_OCCUPANCY = 30.0
 _COPY_SPREAD_S = 30
 
 
-class RecordedDemand:
-    """Vehicles as the files list them. The seed draws their speeds, and which are dropped or doubled."""
+@dataclass(frozen=True, slots=True)
+class Flow:
+    per_s: float
+    end_s: float
+    pattern: Literal["even", "poisson", "binomial"]
+    number: float = math.inf
 
-    def __init__(self, types_xml: str, trips: Sequence[Trip]) -> None:
-        self._types_xml = types_xml
-        self._trips = trips
+    def departures(self, begin_s: float, factor: float, rng: np.random.Generator) -> Iterator[float]:
+        per_s, time_s = self.per_s * factor, begin_s
+        for index in count():
+            if self.pattern == "even":
+                time_s = begin_s + index / per_s
+            elif self.pattern == "binomial" and per_s <= 1:  # one draw a second
+                time_s += int(rng.geometric(per_s)) - (index == 0)
+            else:
+                time_s += rng.exponential(1 / per_s)
+            if time_s >= self.end_s - 1e-6 or index >= self.number * factor:
+                return
+            yield time_s
+
+
+@dataclass(frozen=True, slots=True)
+class Source:
+    """A ``<vehicle>``, ``<trip>`` or ``<flow>``. Times count from the start of the episode."""
+
+    id: str
+    begin_s: float
+    flow: Flow | None
+    types: Choice[VehicleType]
+    ways: Mapping[str, Choice[Way]]
+    """By vehicle class, which decides the route of a trip."""
+    stops: tuple[Stop, ...]
+    attributes: Mapping[str, str]
+    occupancy: float | None
+    min_speed_factor: float
+    """What its ``departSpeed`` calls for."""
+
+    @property
+    def entry(self) -> str:
+        return next(iter(self.ways.values())).items[0][0].edges[0]
+
+    @property
+    def last_s(self) -> float:
+        return min(self.flow.end_s, self.begin_s + self.flow.number / self.flow.per_s) if self.flow else self.begin_s
+
+    def expected(self, start_s: float, end_s: float) -> float:
+        if self.flow is None:
+            return float(start_s <= self.begin_s < end_s)
+        return self.flow.per_s * max(min(self.last_s, end_s) - max(self.begin_s, start_s), 0)
+
+    def is_bus(self, kind: VehicleType, way: Way) -> bool:
+        stops = self.stops + way.stops
+        return kind.is_transit or any("busStop" in s.attributes or "trainStop" in s.attributes for s in stops)
+
+    def variants(self) -> Iterator[tuple[VehicleType, Way, float]]:
+        for kind, type_share in self.types.items:
+            for way, share in self.ways[kind.vehicle_class].items:
+                yield kind, way, type_share * share
+
+
+class RecordedDemand:
+    """The seed draws what the files leave to chance: types, routes, random flows and speeds.
+
+    To scale the cars, a flow changes its rate, and single vehicles are dropped or doubled at random.
+    """
+
+    def __init__(self, types_xml: str, sources: Sequence[Source], begin_s: float, step_s: float, scale: float) -> None:
+        self._types_xml, self._begin_s, self._step_s, self._scale = types_xml, begin_s, step_s, scale
+        self.sources = sorted(sources, key=lambda source: source.begin_s)
+
+    def _factor(self, source: Source, kind: VehicleType, way: Way, car_scale: float) -> float:
+        return self._scale * kind.scale * (1 if source.is_bus(kind, way) else car_scale)
 
     def mean_vph(self, scale: float, start_s: int, end_s: int) -> dict[Route, float]:
         mean: dict[Route, float] = {}
-        for trip in self._trips:
-            if start_s <= trip.depart_s < end_s:
-                mean[trip.route] = mean.get(trip.route, 0.0) + (1 if trip.is_bus else scale) * 3600 / (end_s - start_s)
+        for source in self.sources:
+            if vph := source.expected(start_s, end_s) * 3600 / (end_s - start_s):
+                for kind, way, share in source.variants():
+                    mean[way.edges] = mean.get(way.edges, 0.0) + vph * share * self._factor(source, kind, way, scale)
         return mean
 
     def draw(self, seed: int, scale: float, end_s: int, volume_sd: float) -> Traffic:
-        check_vehicle_count(scale * sum(trip.depart_s < end_s for trip in self._trips))
-        trips = [trip for trip in self._scaled(seed, scale, volume_sd) if trip.depart_s < end_s]
-        return Traffic(self._types_xml, sorted(trips, key=lambda trip: trip.depart_s))
+        check_vehicle_count(sum(self.mean_vph(scale, 0, end_s).values()) * end_s / 3600)
+        entries: dict[str, float] = defaultdict(float)
+        for source in self.sources:
+            entries[source.entry] += source.expected(0, end_s)
+        spread = spread_volumes(entries, volume_sd, np.random.default_rng([seed, 1]))
+        # One stream for the single vehicles and two for each flow: a longer episode begins like a shorter one.
+        rng, trips = np.random.default_rng([seed, 2]), list[Trip]()
+        for index, source in enumerate(self.sources):
+            if source.begin_s >= end_s + _COPY_SPREAD_S:
+                break
+            if source.flow:
+                trips += self._flow(source, source.flow, scale * spread[source.entry], end_s, [seed, 6, index])
+            else:
+                trips += self._single(source, scale * spread[source.entry], rng)
+        due = [trip for trip in trips if trip.depart_s < end_s]
+        return Traffic(self._types_xml, sorted(due, key=lambda trip: trip.depart_s))
 
-    def _scaled(self, seed: int, scale: float, volume_sd: float) -> Iterator[Trip]:
-        entries = Counter(trip.route[0] for trip in self._trips if not trip.is_bus)
-        factor = spread_volumes(entries, volume_sd, np.random.default_rng([seed, 1]))
-        rng = np.random.default_rng([seed, 2])
-        for trip in self._trips:
-            for copy in range(1 if trip.is_bus else int(scale * factor[trip.route[0]] + rng.random())):
-                speed = 1 + (0 if trip.is_bus else 0.1) * min(max(rng.standard_normal(), -2.5), 2.5)
-                drawn = replace(trip, attributes={"speedFactor": f"{speed:.3f}", **trip.attributes})
-                if copy:
-                    depart_s = max(trip.depart_s + int(rng.integers(-_COPY_SPREAD_S, _COPY_SPREAD_S + 1)), 0)
-                    drawn = replace(drawn, id=f"{trip.id}.copy{copy}", depart_s=depart_s)
-                yield drawn
+    def _single(self, source: Source, car_scale: float, rng: np.random.Generator) -> Iterator[Trip]:
+        kind = source.types.draw(rng)
+        way = source.ways[kind.vehicle_class].draw(rng)
+        for copy in range(int(self._factor(source, kind, way, car_scale) + rng.random())):
+            name = f"{source.id}.copy{copy}" if copy else source.id
+            shift_s = int(rng.integers(-_COPY_SPREAD_S, _COPY_SPREAD_S + 1)) if copy else 0
+            yield self._trip(source, name, abs(source.begin_s + shift_s), kind, way, rng)
+
+    def _flow(self, source: Source, flow: Flow, car_scale: float, end_s: int, seeds: list[int]) -> Iterator[Trip]:
+        # A flow that mixes cars and buses runs at the larger factor, and the other kind is thinned.
+        most = max(self._factor(source, kind, way, car_scale) for kind, way, _ in source.variants())
+        times, rng = (np.random.default_rng([*seeds, stream]) for stream in (1, 2))
+        for index, depart_s in enumerate(flow.departures(source.begin_s, most, times) if most else ()):
+            if depart_s >= end_s:
+                return
+            kind = source.types.draw(rng)
+            way = source.ways[kind.vehicle_class].draw(rng)
+            if depart_s >= 0 and rng.random() * most < self._factor(source, kind, way, car_scale):
+                yield self._trip(source, f"{source.id}.{index}", depart_s, kind, way, rng)
+
+    def _trip(
+        self, source: Source, name: str, depart_s: float, kind: VehicleType, way: Way, rng: np.random.Generator
+    ) -> Trip:
+        factor = max(kind.draw_speed_factor(rng), source.min_speed_factor)
+        attributes = {"type": kind.id, "speedFactor": f"{factor:.3f}", **source.attributes}
+        is_bus = source.is_bus(kind, way)
+        occupancy = source.occupancy or (BUS_OCCUPANCY if is_bus else CAR_OCCUPANCY)
+        stops = tuple(stop.at(self._begin_s + depart_s) for stop in way.stops + source.stops)
+        # On SUMO's own steps, or the rest of a step would count as a wait to enter.
+        on_step_s = round(math.floor(depart_s / self._step_s + 1e-6) * self._step_s, 3)
+        return Trip(name, on_step_s, way.edges, is_bus, occupancy, attributes, stops)

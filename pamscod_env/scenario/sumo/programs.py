@@ -1,66 +1,139 @@
-"""From a SUMO signal program to rings, barriers and phases."""
+"""From a SUMO program of stages (static, actuated or delay-based) to one ring of phases."""
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass
 from typing import Any
-from xml.etree.ElementTree import Element
 
-from pamscod_env.scenario.describe import are_foes, bearing
+from pamscod_env.scenario.sumo.links import Links
+from pamscod_env.scenario.sumo.xml_input import Entry
 from pamscod_env.signals.structure import Phase, Signal, TimingPlan
 
 DEFAULT_MIN_GREEN_S = 5
 DEFAULT_MAX_GREEN_S = 60
 DEFAULT_YELLOW_S = 3
+_LEVEL = {"G": 2, "g": 1}
 
 
-def read_signal(logic: Element, connections: list[Any], begin_s: float) -> Signal:
-    """One ring, with a phase for each stage: a state that has a green and no yellow."""
-    steps = [(step.attrib["state"], float(step.attrib["duration"]), step) for step in logic.findall("phase")]
-    is_stage = [bool(set(state) & set("Gg")) and not set(state) & set("yYu") for state, _, _ in steps]
-    phases: list[Phase] = []
-    splits_s = []
-    for index, (state, duration_s, step) in enumerate(steps):
-        if not is_stage[index]:
-            continue
-        yellow_s = red_s = 0.0
-        for later in range(index + 1, index + len(steps)):
-            following, seconds, _ = steps[later % len(steps)]
-            if is_stage[later % len(steps)]:
-                break
-            yellow_s, red_s = (yellow_s + seconds, red_s) if "y" in following.lower() else (yellow_s, red_s + seconds)
+@dataclass
+class _Step:
+    """One state, for as long as it is shown without a break."""
+
+    state: str
+    start_s: float
+    duration_s: float
+    min_s: float | None
+    max_s: float | None
+
+    def level(self, link: int) -> int:
+        return _LEVEL.get(self.state[link], 0)
+
+
+def read_stages(logic: Entry, connections: list[Any], begin_s: float) -> Signal | None:
+    """The signal, or ``None`` if its program leaves nothing to choose."""
+    steps = _steps(logic)
+    links = Links(logic, connections, [step.state for step in steps])
+    stages = _stages(steps, links)
+    if len(stages) < 2:
+        return None
+    is_static, cycle_s = logic.element.get("type", "static") == "static", sum(step.duration_s for step in steps)
+    clearances = [_clearance(steps, stages, links, link) for link in range(links.count)]
+    phases = []
+    for number, step in enumerate(steps[index] for index in stages):
+        own = [clearances[link] for link in range(links.count) if step.level(link)]
+        yellow_s = math.ceil(max(yellow_s for yellow_s, _ in own)) or DEFAULT_YELLOW_S
+        min_s = min(DEFAULT_MIN_GREEN_S, step.duration_s) if step.min_s is None else step.min_s
+        # Equal limits only restate a fixed duration.
+        max_s = DEFAULT_MAX_GREEN_S if step.max_s in (None, step.min_s) else step.max_s or 0
         phases.append(
             Phase(
-                number=len(phases) + 1,
+                number=number + 1,
                 ring=0,
-                barrier=len(phases),
-                protected=frozenset(link for link, head in enumerate(state) if head == "G"),
-                permitted=frozenset(link for link, head in enumerate(state) if head == "g"),
-                min_green_s=max(math.ceil(float(step.get("minDur", min(DEFAULT_MIN_GREEN_S, duration_s)))), 1),
-                max_green_s=math.ceil(max(float(step.get("maxDur", DEFAULT_MAX_GREEN_S)), duration_s)),
-                yellow_s=math.ceil(yellow_s) or DEFAULT_YELLOW_S,
-                red_s=math.ceil(red_s),
+                barrier=number,
+                protected=frozenset(link for link, head in enumerate(step.state) if head == "G"),
+                permitted=frozenset(link for link, head in enumerate(step.state) if head == "g"),
+                min_green_s=max(math.ceil(min(min_s, step.duration_s) if is_static else min_s), 1),
+                max_green_s=max(math.ceil(max(max_s, min_s, step.duration_s)), 1),
+                yellow_s=yellow_s,
+                red_s=max(math.ceil(max(total_s for _, total_s in own)) - yellow_s, 0),
             )
         )
-        splits_s.append(duration_s + yellow_s + red_s)
-
-    links = len(steps[0][0])
-    rest_state = "".join(
-        next((head for head in "rsoO" if any(state[link] == head for state, _, _ in steps)), "r")
-        for link in range(links)
-    )
-    signal = Signal(
-        logic.attrib["id"], logic.attrib["id"][:40], tuple(phases), rest_state, _opposing(connections, links)
-    )
-    lead_s = sum(duration_s for _, duration_s, _ in steps[: is_stage.index(True)])
-    offset_s = (float(logic.get("offset", 0)) + lead_s - begin_s) % sum(splits_s)
-    return replace(signal, plan=TimingPlan(sum(splits_s), offset_s, tuple(splits_s)))
+    plan = None
+    if is_static:
+        starts_s = [steps[index].start_s for index in stages]
+        splits_s = [b - a for a, b in zip(starts_s, [*starts_s[1:], starts_s[0] + cycle_s], strict=True)]
+        plan = TimingPlan(cycle_s, (links.offset_s(begin_s) + starts_s[0]) % cycle_s, tuple(splits_s))
+    return links.signal(phases, plan)
 
 
-def _opposing(connections: list[Any], links: int) -> tuple[frozenset[int], ...]:
-    found: list[set[int]] = [set() for _ in range(links)]
-    for turn in (connection for connection in connections if connection.getDirection() != "s"):
-        for through in (connection for connection in connections if connection.getDirection() == "s"):
-            angle = (bearing(turn.getFrom()) - bearing(through.getFrom())) % 360
-            if abs(angle - 180) < 45 and are_foes(turn, through):
-                found[turn.getTLLinkIndex()].add(through.getTLLinkIndex())
-    return tuple(map(frozenset, found))
+def _steps(logic: Entry) -> list[_Step]:
+    steps: list[_Step] = []
+    time_s = 0.0
+    for phase in logic.children("phase"):
+        duration_s = phase.number("duration")
+        min_s, max_s = (phase.number(k) if phase.element.get(k, "-")[:1] != "-" else None for k in ("minDur", "maxDur"))
+        steps.append(_Step(phase.text("state"), time_s, duration_s, min_s, max_s))
+        time_s += duration_s
+        if len(steps) > 1 and steps[-2].state == steps[-1].state:
+            steps[-2:] = [_joined(steps[-2], steps[-1])]
+    if not time_s:
+        raise logic.error("it has no phase that lasts any time")
+    if len(steps) > 1 and steps[0].state == steps[-1].state:
+        last = steps.pop()
+        last.start_s -= time_s
+        steps[0] = _joined(last, steps[0])
+    return steps
+
+
+def _joined(one: _Step, other: _Step) -> _Step:
+    def total(mine: float | None, theirs: float | None) -> float | None:
+        if mine is None and theirs is None:
+            return None
+        return (one.duration_s if mine is None else mine) + (other.duration_s if theirs is None else theirs)
+
+    duration_s = one.duration_s + other.duration_s
+    return _Step(one.state, one.start_s, duration_s, total(one.min_s, other.min_s), total(one.max_s, other.max_s))
+
+
+def _stages(steps: list[_Step], links: Links) -> list[int]:
+    """The steps that are stages, and not part of the change from one stage to the next."""
+    every = range(links.count)
+    stages = [i for i, step in enumerate(steps) if set(step.state) & set("Gg") and not set(step.state) & set("yYu")]
+    for index in sorted(stages, key=lambda index: steps[index].duration_s):
+        step, at = steps[index], stages.index(index)
+        beside = [steps[stages[at - 1]], steps[stages[(at + 1) % len(stages)]]]
+        adds_nothing = all(step.level(link) <= max(other.level(link) for other in beside) for link in every)
+        is_brief = max(step.duration_s, step.max_s or 0) < DEFAULT_MIN_GREEN_S
+        if len(stages) > 1 and ((adds_nothing and is_brief) or links.stops_all(step.state)):
+            stages.remove(index)
+    # A link that is green only while another shows yellow would never be served.
+    for link in every:
+        green = [index for index, step in enumerate(steps) if step.level(link)]
+        if green and not set(green) & set(stages) and links.rest_state[link] != "g":
+            stages = sorted([*stages, max(green, key=lambda index: steps[index].duration_s)])
+    return stages
+
+
+def _clearance(steps: list[_Step], stages: list[int], links: Links, link: int) -> tuple[float, float]:
+    """A link's longest yellow, and the longest time from the end of its green to a conflicting one.
+
+    The controller ends all of a stage's links together, and may go on to any stage. So it needs
+    what the slowest of them has in the program, wherever that link's green ends there.
+    """
+    longest_yellow_s = longest_s = 0.0
+    for index, step in enumerate(steps):
+        if step.level(link) or not steps[index - 1].level(link):
+            continue
+        yellow_s = waited_s = needed_s = 0.0
+        waiting = {foe for foe in links.foes[link] if not steps[index - 1].level(foe)}
+        for later in (later % len(steps) for later in range(index, index + len(steps))):
+            state = steps[later].state
+            starting = {foe for foe in waiting if state[foe] in _LEVEL}
+            if starting or (later in stages and not needed_s and not links.foes[link]):
+                needed_s, waiting = waited_s, waiting - starting
+            if later in stages:
+                break
+            waited_s += steps[later].duration_s
+            yellow_s += steps[later].duration_s * (state[link] in "yY")
+            needed_s = waited_s if links.stops_all(state) else needed_s
+        longest_yellow_s, longest_s = max(longest_yellow_s, yellow_s), max(longest_s, needed_s, yellow_s)
+    return longest_yellow_s, longest_s

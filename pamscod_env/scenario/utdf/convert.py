@@ -11,7 +11,8 @@ from pydantic import ValidationError
 from pamscod_env.errors import InputError
 from pamscod_env.scenario.corridor.layout import HEADINGS, MIN_SPACING_M, Layout, opposite
 from pamscod_env.scenario.corridor.phasing import build_signal, turnings_of
-from pamscod_env.scenario.corridor.schema import FORMAT_VERSION, MAX_SIGNALS, CorridorSpec, Heading
+from pamscod_env.scenario.corridor.schema import FORMAT_VERSION, CorridorSpec, Heading
+from pamscod_env.scenario.model import MAX_SIGNALS
 from pamscod_env.scenario.utdf import streets
 from pamscod_env.scenario.utdf.draft import ApproachDraft, MovementDraft, SignalDraft, listed
 from pamscod_env.scenario.utdf.lanes import read_approach
