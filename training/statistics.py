@@ -87,7 +87,7 @@ def summarise(
         for metric in metrics:
             own = mean_interval(whole, metric, policy)
             change = interval([]) if policy == against else paired_interval(whole, metric, policy, against)
-            cell = (demand, penetration, policy, metric, seeds, losses)
+            cell = (demand, penetration, policy, metric, seeds if losses else own.count, losses)
             lines.append((*cell, own.mean, own.low, own.high, against, change.mean, change.low, change.high))
     measures = ["mean", "low", "high", "baseline", "difference", "difference_low", "difference_high"]
     return pd.DataFrame(lines, columns=[*keys, "metric", "seeds", "failed", *measures])

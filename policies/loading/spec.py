@@ -13,7 +13,7 @@ from pamscod_env import InputError, Site
 from pamscod_env.sensors import check_sensors
 from pamscod_env.yaml_input import suggest
 from policies.base import Parameters
-from policies.loading.origins import Origin
+from policies.loading.origins import Model, Origin
 from policies.registry import check_parameters
 
 
@@ -68,8 +68,10 @@ class PolicySpec:
                 check_sensors(sensors)
             if hasattr(kind, "check"):
                 self._construct(kind).check(site)
+            elif isinstance(self.origin, Model):
+                self._construct(kind)  # A damaged file is the user's to fix, and no failed episode.
         except InputError as error:
-            raise InputError(f"{self.label}: {error}") from None
+            raise InputError(f"{self.label}: {str(error).removeprefix(f'{self.label}: ')}") from None
         except Exception as error:
             raise InputError(f"{self.label}: checking it raised {type(error).__name__}: {error}") from error
 

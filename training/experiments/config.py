@@ -34,9 +34,8 @@ def _not_boolean(value: Any) -> Any:
 
 
 ItemT = TypeVar("ItemT")
-OneOrMore = Annotated[
-    list[ItemT], Field(min_length=1, max_length=1000), BeforeValidator(_listed), AfterValidator(_no_repeats)
-]
+OneOrMore = Annotated[list[ItemT], Field(min_length=1, max_length=1000), BeforeValidator(_listed)]
+Distinct = Annotated[OneOrMore[ItemT], AfterValidator(_no_repeats)]
 Whole = Annotated[int, BeforeValidator(_not_boolean)]
 Number = Annotated[float, BeforeValidator(_not_boolean)]
 
@@ -45,7 +44,7 @@ class PolicyEntry(StrictModel):
     """A policy's name or path alone, or with a label and parameters."""
 
     policy: Any
-    label: str | None = Field(None, min_length=1, max_length=100)
+    label: str | None = Field(default=None, min_length=1, max_length=100)
     params: dict[str, Any] = Field(default_factory=dict)
 
     @model_validator(mode="before")
@@ -65,9 +64,9 @@ class Conditions(StrictModel):
 
     version: Literal[1] = 1
     scenario: str = "speedway"
-    signals: OneOrMore[str] | None = None
-    demand: OneOrMore[Annotated[Number, Field(ge=0, le=20)]] = Field(default_factory=lambda: [1.0])
-    penetration: OneOrMore[Annotated[Number, Field(ge=0, le=1)]] = Field(default_factory=lambda: [1.0])
+    signals: Distinct[str] | None = None
+    demand: Distinct[Annotated[Number, Field(ge=0, le=20)]] = Field(default_factory=lambda: [1.0])
+    penetration: Distinct[Annotated[Number, Field(ge=0, le=1)]] = Field(default_factory=lambda: [1.0])
     seeds: Whole = Field(3, ge=1, le=MAX_SEEDS)
     first_seed: Whole = Field(0, ge=0, lt=2**30)
     duration: Whole = Field(900, ge=1, le=MAX_EPISODE_S)

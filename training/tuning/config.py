@@ -7,7 +7,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, field_validator, mo
 
 from pamscod_env.envs.arterial import FIRST_TRAINING_SEED
 from pamscod_env.yaml_input import StrictModel
-from training.experiments.config import MAX_SEEDS, Conditions, Number, OneOrMore, PolicyEntry, Whole
+from training.experiments.config import MAX_SEEDS, Conditions, Distinct, Number, PolicyEntry, Whole
 from training.tuning.goal import Constraint, check_metric
 
 
@@ -17,7 +17,7 @@ class Range(StrictModel):
     low: Number | None = None
     high: Number | None = None
     log: bool | None = None
-    choices: OneOrMore[Any] | None = None
+    choices: Distinct[Any] | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -46,8 +46,8 @@ class TuningConfig(Conditions):
     policy: PolicyEntry | None = None
     search: Annotated[Mapping[str, Range], BeforeValidator(_names_alone), Field(min_length=1)] | None = None
     """By default, every parameter that declares a range and is not set."""
-    objective: OneOrMore[Annotated[str, AfterValidator(check_metric)]] = Field(default=["person_delay_s"])
-    constraints: OneOrMore[Annotated[str, AfterValidator(lambda text: str(Constraint.parse(text)))]] | None = None
+    objective: Distinct[Annotated[str, AfterValidator(check_metric)]] = Field(default=["person_delay_s"])
+    constraints: Distinct[Annotated[str, AfterValidator(lambda text: str(Constraint.parse(text)))]] | None = None
     trials: Whole = Field(30, ge=1, le=100_000)
     sampler: Literal["tpe", "cmaes"] = "tpe"
     sampler_seed: Whole = Field(0, ge=0, lt=2**32)

@@ -9,7 +9,9 @@ from training.tuning.goal import Goal, sign
 
 def judge(rows: pd.DataFrame, goal: Goal, winner: str, defaults: str) -> tuple[Check, str]:
     """The check of the fresh seeds' rows, and its outcome in words."""
-    metrics, better, worse, lines = {}, [], [], []
+    better: list[str] = []
+    worse: list[str] = []
+    metrics, lines = {}, []
     for metric in goal.metrics:
         change = paired_interval(rows, metric, winner, defaults)
         before, after = (mean_interval(rows, metric, label).mean for label in (defaults, winner))

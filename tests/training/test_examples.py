@@ -1,0 +1,40 @@
+"""The examples in the pages on experiments and tuning."""
+
+import re
+from pathlib import Path
+
+import pytest
+
+from training.experiments.config import ComparisonConfig, read_experiment
+from training.experiments.inputs import policies_of, scenario_of
+from training.experiments.session import Listener
+from training.tuning.config import TuningConfig
+from training.tuning.problem import Problem
+
+DOCS = Path(__file__).parents[2] / "docs"
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (DOCS / page).read_text(encoding="utf-8"), re.DOTALL)
+
+
+@pytest.mark.parametrize(("page", "shown"), [("experiments.md", "max-pressure"), ("tuning.md", "gain")])
+def test_the_python_examples_run(tmp_path, monkeypatch, capsys, page, shown):
+    monkeypatch.chdir(tmp_path)
+    for block in blocks(page, "python"):
+        exec(block, {"__name__": "example"})
+    assert shown in capsys.readouterr().out
+    assert not list(tmp_path.iterdir())
+
+
+def test_the_example_files_open(tmp_path):
+    path = tmp_path / "example.yaml"
+    path.write_text(*blocks("experiments.md", "yaml"))
+    experiment = read_experiment(ComparisonConfig, path, {})
+    specs = policies_of(experiment, "policies", experiment.config.policies, {}, scenario_of(experiment, print))
+    assert [spec.params["recall"] for spec in specs] == [True, False]
+
+    path.write_text(*blocks("tuning.md", "yaml"))
+    problem = Problem.of(read_experiment(TuningConfig, path, {}), {}, Listener())
+    assert list(problem.space) == ["passage_scale", "max_green_scale", "gap_out"]
+    assert problem.goal.metrics == ["bus_delay_s", "car_delay_s"]
