@@ -1,5 +1,6 @@
 """Episodes on Dask distributed."""
 
+import logging
 import pickle
 import warnings
 from collections.abc import Callable
@@ -38,4 +39,10 @@ class ClusterExecutor:
             return self._executor.submit(episode, pickle.dumps(job))
 
     def close(self) -> None:
-        self._client.close()
+        # Closing while Dask tries to reach a lost scheduler logs tracebacks that would bury our own message.
+        before = logging.root.manager.disable
+        logging.disable(logging.CRITICAL)
+        try:
+            self._client.close()
+        finally:
+            logging.disable(before)
