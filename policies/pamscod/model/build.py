@@ -29,7 +29,6 @@ FAMILIES: tuple[Family, ...] = (
     progression.next_green_ends_after_platoon,
     progression.next_queue_delay,
     progression.next_signal_delay,
-    progression.least_next_delay,
 )
 
 

@@ -54,16 +54,6 @@ def next_signal_delay(v: Variables) -> Iterator[Any]:
                 yield v.next_delay(n) + v.delay(arrival.request) >= departs + after_s - off
 
 
-def least_next_delay(v: Variables) -> Iterator[Any]:
-    """A valid inequality: the two delays together last until the earliest start of the chosen cycle."""
-    for n, arrival in enumerate(v.problem.arrivals):
-        offset_s = arrival.discharge_s - arrival.centre_s
-        waits = [(g.start_range[0] + g.lost_s + offset_s, v.next_serves[n, g.key[2]]) for g in v.next_choices[n]]
-        if v.tight and len(waits) > 1 and waits[-1][0] > 0:
-            least = sum(wait_s * theta for wait_s, theta in waits if wait_s > 0)
-            yield v.next_delay(n) + v.delay(arrival.request) >= least
-
-
 def _ahead(v: Variables, arrival: Arrival, cycle: int) -> list[tuple[float, Any]]:
     problem = v.problem
     local = [(problem.requests[j].clear_s, v.serves[j, cycle]) for j in arrival.local if (j, cycle) in v.serves]

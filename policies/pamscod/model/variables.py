@@ -4,7 +4,7 @@ from typing import Any
 
 import pyomo.core as pyo
 
-from policies.pamscod.problem import Assignment, Problem
+from policies.pamscod.problem import Arrival, Assignment, Problem, Request
 from policies.pamscod.timing import Green
 
 
@@ -19,16 +19,17 @@ class Variables:
         self.problem, self.tight = problem, tight
         self.model = pyo.ConcreteModel("PAMSCOD")
         requests, arrivals = problem.requests, problem.arrivals
-        self.choices = [self._near(r.greens, start and start.requests[j]) for j, r in enumerate(requests)]
+        self.choices = [self._near(r.greens, start.requests[j] if start else None) for j, r in enumerate(requests)]
         """The greens that may serve each request."""
-        self.next_choices = [self._near(a.greens, start and start.arrivals[n]) for n, a in enumerate(arrivals)]
+        self.next_choices = [self._near(a.greens, start.arrivals[n] if start else None) for n, a in enumerate(arrivals)]
         if tight:
             self.choices = [
                 [g for g in own if g is r.greens[-1] or r.lead_s <= g.end_range[1] + g.usable_yellow_s]
                 for r, own in zip(requests, self.choices, strict=True)
             ]
         horizon_s = max(green.end_range[1] for green in problem.greens)
-        extents = [p.centre_s + p.clear_s + p.discharge_s + (p.wave_s or 0) for p in (*requests, *arrivals)]
+        platoons: list[Request | Arrival] = [*requests, *arrivals]
+        extents = [p.centre_s + p.clear_s + p.discharge_s + (p.wave_s or 0) for p in platoons]
         busiest_s = max((sum(requests[j].clear_s for j in own) for own in problem.members.values()), default=0)
         self.large_m = 10 * (horizon_s + max(extents, default=0) + busiest_s)
 
