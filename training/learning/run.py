@@ -121,6 +121,7 @@ class TrainingRun:
             model.lr_schedule = ConstantSchedule(config.learning_rate * (0.1 + 0.9 * left / max(config.steps, 1)))
             model.learn(min(config.checkpoint_steps, left), ConvertCallback(lambda *_: advance(env.num_envs) or True))
             done += model.num_timesteps
+        env.env_method("close")  # frees libsumo for the validation episodes
         self._save(model, number, done, started)
 
     def _save(self, model: PPO | DQN, number: int, steps: int, started: float) -> None:

@@ -1,0 +1,14 @@
+# Every policy gets these episodes and this number of trials.
+#   pamscod tune configs/tune-pamscod-rt.yaml --out runs/tune-pamscod-rt
+version: 1
+scenario: speedway
+policy: pamscod-rt
+objective: person_delay_s
+demand: [0.5, 1.1]
+warmup: 200
+duration: 500
+seeds: 2
+trials: 16
+parallel_trials: 2
+prune_margin: 0.05
+check_seeds: 3
