@@ -62,6 +62,14 @@ class Forecast:
         reached_mps = np.minimum(np.sqrt(speed_mps**2 + 2 * accel * probes.distance_m), top_mps)
         cruising_m = probes.distance_m - (reached_mps**2 - speed_mps**2) / (2 * accel)
         arrival_s = (reached_mps - speed_mps) / accel + cruising_m / top_mps + probes.dwell_s * self._params.dwell
+        if self._params.wave:
+            own_s = next_green_s[queue]
+            wave_s = own_s + 2 + 1.75 * probes.distance_m / self._site.spacing_m
+            arrival_s = np.where(
+                (own_s <= 0) & (probes.speed_mps < 1) & (probes.dwell_s == 0),
+                np.maximum(arrival_s, np.minimum(wave_s, 2 * arrival_s)),
+                arrival_s,
+            )
         if self._params.blocking:
             # A turning vehicle in the through queue cannot reach its bay until that queue moves.
             is_slow = probes.speed_mps < 3

@@ -31,6 +31,10 @@ class RealtimeParameters(Parameters):
     dwell: bool = parameter(True, "Allow for a bus's dwell before the stop line")
     hidden_vehicles: bool = parameter(True, "Estimate unequipped vehicles; otherwise scale the probes up")
     detectors: bool = parameter(True, "Read the stop-bar detectors as well as the probes")
+    price: float = 0.0
+    alpha: float = 0.5
+    wave: bool = False
+    overflow: float = 0.0
     lead_s: float = 1.0
     kappa: float = 2.0
     memory_s: float = 400.0

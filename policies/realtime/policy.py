@@ -85,6 +85,13 @@ class PamscodRt(Policy):
         arrival_s = forecast.arrival_s(probes, next_green_s)
         arrived = forecast.arrivals(probes, arrival_s, tracker, planned, passed_s).cumsum(axis=1)
         value = (1 + (tracker.red_s / params.patience_s) ** 2)[:, None] * self._delay_ended
+        value *= ((1 / groups.rate) ** params.alpha / np.mean((1 / groups.rate) ** params.alpha))[:, None]
+        signal_flow = np.bincount(groups.signal, tracker.flow)[groups.signal]
+        value += (params.price * self._discount[params.horizon_s] * signal_flow / groups.rate)[:, None]
+        if params.overflow:
+            room = groups.lanes * groups.storage_m / self.site.spacing_m
+            over = np.clip(arrived[:, 20] / room - 0.7, 0, 1) * (groups.main != np.arange(groups.count))
+            value += params.overflow * over[:, None] * self._delay_ended
         if params.downstream_weight:
             onward_s = forecast.onward_wait_s(_waits_s(arrived, planned))
             value -= params.downstream_weight * onward_s * self._discount[: params.horizon_s]

@@ -30,6 +30,10 @@ class Lanes:
         ]
         movements = [site.movements[m] for m in self.movements]
         detectors = sorted({detector for movement in movements for detector in movement.detectors})
+        self.is_bay = np.array(
+            [site.detectors[d].storage_m < site.approaches[site.detectors[d].approach].length_m for d in detectors],
+            bool,
+        )
         allowed = np.array([[d in movement.detectors for movement in movements] for d in detectors], float)
         headway_s = np.array([movement.headway_s for movement in movements])
         flow = np.array([volumes.movement_vph[m] / 3600 + 1e-7 for m in self.movements])

@@ -29,6 +29,9 @@ class TimingParameters(Parameters):
     main_weight: float = parameter(
         1.0, "Weight of delay on coordinated phases when splitting the cycle", bounds=(0.1, 10), tune=(0.5, 3), log=True
     )
+    bay_weight: float = parameter(
+        2.0, "Weight of delay in turn bays, which block other lanes when they overflow", bounds=(1, 10), tune=(1, 4)
+    )
     speed_scale: float = parameter(
         0.9, "Progression speed relative to the speed limit", bounds=(0.3, 1.5), tune=(0.75, 1.05)
     )
@@ -77,7 +80,7 @@ class _SignalTiming:
         self._half_cycles, self._actuated = params.half_cycles, actuated
         self._coordinated = _coordinated_phases(site, index, volumes)
         is_main = np.isin(self.lanes.rate.argmax(axis=1), self._coordinated)
-        self._weights = np.where(is_main, params.main_weight, 1.0)
+        self._weights = np.where(is_main, params.main_weight, np.where(self.lanes.is_bay, params.bay_weight, 1.0))
 
     def timed(self, cycle_s: int) -> tuple[TimingPlan, Floats, float]:
         """The plan without its offset, each lane's service over the common cycle, and the overflow delay."""
