@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from numbers import Integral
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import gymnasium as gym
 import numpy as np
@@ -20,6 +20,10 @@ from pamscod_env.settings import EpisodeSettings
 from pamscod_env.simulation.engine import Setup, Simulation
 from pamscod_env.simulation.remote import RemoteSimulation, open_simulation
 from pamscod_env.site import Site
+from pamscod_env.watching.snapshot import Snapshot
+
+if TYPE_CHECKING:
+    from pamscod_env.watching.frames import Painter
 
 FIRST_TRAINING_SEED = 1000
 
@@ -31,7 +35,7 @@ class ArterialEnv(gym.Env[Any, Any]):
     warm-up out. ``docs/environment.md`` describes the arguments.
     """
 
-    metadata = {"render_modes": [], "render_fps": 10}  # noqa: RUF012
+    metadata = {"render_modes": ["human", "rgb_array"], "render_fps": 10}  # noqa: RUF012
 
     def __init__(
         self,
@@ -50,10 +54,13 @@ class ArterialEnv(gym.Env[Any, Any]):
         decision_s: int = 1,
         native: bool = False,
         sumo_output: str | os.PathLike[str] | None = None,
+        trace: bool = False,
         render_mode: str | None = None,
     ) -> None:
         self._simulation: Simulation | RemoteSimulation | None = None
         self._time_s = 0
+        self._painter: Painter | None = None
+        self._last_moment: Snapshot | None = None
         self.settings = EpisodeSettings.checked(
             demand=demand,
             penetration=penetration,
@@ -79,7 +86,8 @@ class ArterialEnv(gym.Env[Any, Any]):
             volumes = self.scenario.volumes(self.settings.demand, self.settings.warmup, self.settings.end_s)
             self.site = replace(self.site, volumes=volumes)
         output = None if sumo_output is None else Path(sumo_output).absolute()
-        self._setup = Setup(self.scenario, self.settings, names, native, self._reward is not None, output)
+        delays, gui = self._reward is not None, render_mode == "human"
+        self._setup = Setup(self.scenario, self.settings, names, native, delays, output, trace, gui)
 
         self.action_space = spaces.MultiDiscrete(self.site.action_sizes)
         self.observation_space = readings = observation_space(self.site, names)
@@ -116,9 +124,24 @@ class ArterialEnv(gym.Env[Any, Any]):
             info = {"reward_by_signal": shares if shares.shape else np.full(signals, reward / signals), **vars(delays)}
         ended = self._time_s >= self.settings.end_s
         if ended:
+            if self.render_mode == "rgb_array":  # a recorder asks for a frame after the last step too
+                self._last_moment = self._simulation.snapshot()
             outcome, self._simulation = self._simulation.finish(), None
             info |= {"metrics": outcome.metrics, "details": outcome.details}
         return self._present(readings), reward, False, ended, info
+
+    def render(self) -> Any:
+        """A frame for ``rgb_array``. With ``human``, sumo-gui draws each step by itself."""
+        if self.render_mode != "rgb_array":
+            return None
+        moment = self._simulation.snapshot() if self._simulation else self._last_moment
+        if moment is None:
+            raise gym.error.ResetNeeded("there is nothing to draw yet; call reset() first")
+        if self._painter is None:
+            from pamscod_env.watching.frames import Painter
+
+            self._painter = Painter(self.scenario)
+        return self._painter.paint(moment)
 
     def close(self) -> None:
         if self._simulation is not None:

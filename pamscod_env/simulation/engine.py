@@ -23,6 +23,9 @@ from pamscod_env.simulation.ledger import Delays, Ledger
 from pamscod_env.simulation.metrics import Metrics, by_approach, read_trips, summarise
 from pamscod_env.simulation.stop_bars import StopBars
 from pamscod_env.sumo_tools import errors_in, load_libsumo
+from pamscod_env.watching.gui import Gui
+from pamscod_env.watching.snapshot import Snapshot, take_snapshot
+from pamscod_env.watching.trace import Tracer
 
 _ERROR_LOG = "errors.log"
 
@@ -39,6 +42,8 @@ class Setup:
     """Whether each step reports the delay, which a reward needs."""
     output: Path | None = None
     """Where to keep SUMO's files when the episode ends."""
+    trace: bool = False
+    gui: bool = False
 
 
 @dataclass(frozen=True)
@@ -57,7 +62,7 @@ class Simulation:
         self.time_s = 0
         scenario, settings = setup.scenario, setup.settings
         traffic = scenario.demand.draw(seed, settings.demand, settings.end_s, settings.volume_sd)
-        self.sumo = load_libsumo()
+        self.sumo: Any = Gui() if setup.gui else load_libsumo()
         self._folder = Path(tempfile.mkdtemp(prefix="pamscod-"))
         self._release = weakref.finalize(self, _release, self.sumo, self._folder, os.getpid())
         options = {"seed": seed % 2**31, "time-to-teleport": settings.teleport_s or -1}
@@ -72,8 +77,9 @@ class Simulation:
         # One draw per vehicle, so the probes at 40% are among those at 60%.
         drawn = np.random.default_rng([seed, 4]).random(len(traffic.trips))
         equipped = self.ledger.is_bus | (drawn < settings.penetration)
-        world = World(self.sumo, scenario.site, self.controllers, self.ledger, self._stop_bars, equipped)
-        self._sensors = make_sensors(world, setup.sensors)
+        self._world = World(self.sumo, scenario.site, self.controllers, self.ledger, self._stop_bars, equipped)
+        self._sensors = make_sensors(self._world, setup.sensors)
+        self._tracer = Tracer(self.sumo, scenario, settings, self.ledger) if setup.trace else None
 
     @contextmanager
     def _explained(self) -> Iterator[None]:
@@ -91,6 +97,9 @@ class Simulation:
             observation |= sensor.read(self.time_s)
         return observation
 
+    def snapshot(self) -> Snapshot:
+        return take_snapshot(self._world, self.time_s)
+
     def advance(self, actions: Sequence[int], seconds: int) -> tuple[Observation, Delays | None]:
         """Hold a request for some seconds."""
         with self._explained():
@@ -103,6 +112,8 @@ class Simulation:
                 self._stop_bars.update(self.time_s)
                 for sensor in self._sensors:
                     sensor.update()
+                if self._tracer:
+                    self._tracer.update(self.time_s)
             return self.observe(), self.ledger.delays() if self.setup.delays else None
 
     def _set_signals(self, actions: Sequence[int]) -> None:
@@ -120,10 +131,16 @@ class Simulation:
         records = read_trips(self._folder, self.ledger, scenario.begin_s, self.time_s)
         metrics = summarise(self._folder, records, self.ledger, scenario, settings)
         metrics["overrules"] = None if self.setup.native else sum(c.overrules for c in self.controllers)
-        details = {
+        details: dict[str, Any] = {
             "approaches": by_approach(records, self.ledger, scenario, settings.warmup),
             "greens": [[list(green) for green in controller.greens] for controller in self.controllers],
+            "signals": [
+                {"name": signal.name, "phases": [[p.number, p.ring, p.barrier] for p in signal.phases]}
+                for signal in scenario.site.signals
+            ],
         }
+        if self._tracer:
+            details["trace"] = self._tracer.result()
         if self.setup.output is not None:
             for path in self._folder.iterdir():
                 if path.name != _ERROR_LOG:

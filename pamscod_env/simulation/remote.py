@@ -16,6 +16,7 @@ from pamscod_env.sensors import Observation
 from pamscod_env.simulation.engine import Outcome, Setup, Simulation
 from pamscod_env.simulation.ledger import Delays
 from pamscod_env.sumo_tools import load_libsumo
+from pamscod_env.watching.snapshot import Snapshot
 
 
 class RemoteSimulation:
@@ -48,6 +49,9 @@ class RemoteSimulation:
     def observe(self) -> Observation:
         return self._call("observe")
 
+    def snapshot(self) -> Snapshot:
+        return self._call("snapshot")
+
     def advance(self, actions: Sequence[int], seconds: int) -> tuple[Observation, Delays | None]:
         return self._call("advance", actions, seconds)
 
@@ -61,7 +65,8 @@ class RemoteSimulation:
 
 
 def open_simulation(setup: Setup, seed: int) -> Simulation | RemoteSimulation:
-    return RemoteSimulation(setup, seed) if load_libsumo().isLoaded() else Simulation(setup, seed)
+    taken = not setup.gui and load_libsumo().isLoaded()
+    return RemoteSimulation(setup, seed) if taken else Simulation(setup, seed)
 
 
 def _stop(process: subprocess.Popen[bytes], owner: int) -> None:

@@ -1,0 +1,1 @@
+"""Looking at an episode without changing it: trajectories, frames and sumo-gui."""
