@@ -52,6 +52,8 @@ def read_text(path: Path, max_bytes: int, encoding: str = "utf-8") -> str:
         raise InputError(f"unknown encoding '{encoding}'; try utf-8, cp1252 or cp1250") from None
     except UnicodeError as error:
         line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
+        if encoding == "utf-8" and not data.decode(errors="ignore").isascii():
+            raise InputError(f"{path}, line {line}: UTF-8 mixed with another encoding; save it as UTF-8") from None
         raise CodePageError(
             f"{path}, line {line}: not {encoding.removesuffix('-sig').upper()} text, "
             "perhaps a Windows code page; save the file as UTF-8"

@@ -44,23 +44,54 @@ def suggest(word: str, choices: Iterable[str]) -> str:
     return f"choose from {', '.join(by_lower.values())}" if by_lower else "there are none to choose from"
 
 
+class _Loader(yaml.SafeLoader):
+    """Reads values as people mean them. YAML 1.1 makes 8 of ``010``, 750 of ``12:30`` and a date of a name."""
+
+    def resolve(self, kind: Any, value: Any, implicit: Any) -> Any:
+        tag = super().resolve(kind, value, implicit)
+        if kind is yaml.ScalarNode and implicit[0]:
+            name = tag.rpartition(":")[2]
+            is_odd_number = name in ("int", "float") and re.match(r"[-+]?0[\dxb_]|.*[:_]", value)
+            # Left as text, these still become a number or a truth value where the model asks for one.
+            if is_odd_number or name in ("timestamp", "value"):
+                return "tag:yaml.org,2002:str"
+        return tag
+
+
+def _hint(line: str) -> str:
+    """What a word processor or a slip has left on a line that does not parse."""
+    if "\t" in line:
+        return "; indent with spaces, not tabs"
+    if re.search(r'"[^"]*\\', line):
+        return "; write a Windows path with / or in single quotes"
+    return ""
+
+
 class YamlFile:
     """A parsed file that remembers where everything stood."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        self.text = read_text(path, MAX_BYTES)
+        # Text pasted from a page or a document has no-break spaces, which YAML takes for letters.
+        self.text = re.sub("[\u00a0\u2007\u202f]", " ", read_text(path, MAX_BYTES)).replace("\u200b", "")
+        self.text = re.sub(r"(?m)(?<![ \t])[ \t]+$", "", self.text) if "\t" in self.text else self.text
         self._budget = MAX_NODES
         try:
-            loader = yaml.SafeLoader(self.text)
+            loader = _Loader(self.text)
             self._root = loader.get_single_node()
+            if self._root is None:
+                raise InputError(f"{path}: is empty; expected 'key: value' lines at the top level")
             if not isinstance(self._root, yaml.MappingNode):
                 raise InputError(f"{path}: expected 'key: value' lines at the top level")
             self._check(self._root, 0)
             self.data: dict[str, Any] = loader.construct_document(self._root)
         except yaml.MarkedYAMLError as error:
             line = error.problem_mark.line + 1 if error.problem_mark else 1
-            raise InputError(f"{path}, line {line}: not valid YAML ({error.problem})") from None
+            hint = _hint("".join(self.text.split("\n")[line - 1 : line]))
+            raise InputError(f"{path}, line {line}: not valid YAML ({error.problem}){hint}") from None
+        except yaml.reader.ReaderError as error:
+            line = self.text.count("\n", 0, error.position) + 1
+            raise InputError(f"{path}, line {line}: a control character (#{error.character:04x}); delete it") from None
         except InputError:
             raise
         except (yaml.YAMLError, RecursionError, ValueError) as error:
@@ -79,6 +110,8 @@ class YamlFile:
         elif isinstance(node, yaml.MappingNode):
             seen: dict[str, int] = {}
             for key, value in node.value:
+                if not isinstance(key, yaml.ScalarNode):
+                    raise InputError(f"{self.path}, line {key.start_mark.line + 1}: a key should be a plain word")
                 name, line = str(key.value), key.start_mark.line + 1
                 if name in seen:
                     raise InputError(
@@ -115,6 +148,8 @@ def explain(error: ValidationError, model: type[BaseModel]) -> tuple[Place, str]
     # A mistyped key also makes the right one go missing; the typo is the cause.
     first = min(error.errors(), key=lambda found: found["type"] != "extra_forbidden")
     place = tuple(first["loc"])
+    if first["type"] in ("extra_forbidden", "invalid_key") and str(place[-1]).isdecimal():
+        return place, f"a stray '{place[-1]}' after a comma; write decimals with a point, and thousands with no mark"
     if first["type"] == "extra_forbidden":
         return place, f"unknown key '{place[-1]}'; {suggest(str(place[-1]), _keys_at(model, place[:-1]))}"
     if first["type"] == "missing":
@@ -123,7 +158,17 @@ def explain(error: ValidationError, model: type[BaseModel]) -> tuple[Place, str]
     if cause is not None:
         return place + getattr(cause, "place", ()), str(cause)
     message = re.sub(r" or instance of \w+", "", first["msg"]).replace("Input should", "should")
-    return place, f"{message}, not {repr(first['input'])[:60]}"
+    given = first["input"]
+    if given is None:
+        return place, f"has no value; it {message}"
+    if first["type"] == "string_type" and isinstance(given, bool):
+        return place, "YAML reads this word as true or false; put it in quotation marks"
+    if place[-1:] == ("[key]",) and first["type"] == "literal_error":
+        keys = re.findall("'(.*?)'", first["ctx"]["expected"])
+        return place, f"unknown key '{given}'; {suggest(str(given), keys)}"
+    is_local = "_parsing" in first["type"] and re.fullmatch(r"[\d.]*\d,\d[\d.,]*", str(given))
+    hint = "; write decimals with a point, and thousands with no mark" if is_local else ""
+    return place, f"{message}, not {repr(given)[:60]}{hint}"
 
 
 def _models_in(annotation: Any) -> list[type[BaseModel]]:

@@ -14,6 +14,7 @@ from pamscod_env.site import NONE, Approach, Detector, Movement, Site
 
 _TURNS = {"l": "left", "L": "left", "t": "left", "T": "right", "r": "right", "R": "right"}
 _LONGEST_APPROACH_M = 6000.0
+_SHORTEST_ZONE_M = 10.0
 
 
 @dataclass(frozen=True)
@@ -91,7 +92,8 @@ def describe(network: Any, signals: Sequence[Signal], car: CarModel, detector_m:
             is_through = any(_turn(connection) == "through" for connection in own)
             storage_m = approach.length_m if is_through else _bay_m(lane, approach)
             detector_of[lane] = len(detectors)
-            length_m = min(detector_m, approach.length_m)
+            # Joined signals leave stubs of under a metre, on which no waiting vehicle would ever be seen.
+            length_m = min(detector_m, max(approach.length_m, _SHORTEST_ZONE_M * _has_road_before(network, approach)))
             detectors.append(Detector(approach.signal, number, lane.getID(), length_m, links, storage_m))
         for to_edge in dict.fromkeys(connection.getTo() for connection in leaving):
             turnings.append((number, [connection for connection in leaving if connection.getTo() is to_edge]))
@@ -138,6 +140,10 @@ def describe(network: Any, signals: Sequence[Signal], car: CarModel, detector_m:
         car_occupancy=car.occupancy,
         max_vehicles=math.ceil(lane_m / car.spacing_m),
     )
+
+
+def _has_road_before(network: Any, approach: Approach) -> bool:
+    return any(not edge.getFunction() for edge in network.getEdge(approach.edges[0]).getIncoming())
 
 
 def _turn(connection: Any) -> str:

@@ -1,6 +1,7 @@
 """From turning counts to explicit vehicles."""
 
 import math
+import re
 from collections.abc import Iterator, Sequence
 from xml.etree import ElementTree
 
@@ -85,9 +86,10 @@ class CorridorDemand:
         for number, line in enumerate(self._lines):
             rng = np.random.default_rng([seed, 3, number])
             departs_s = np.arange(rng.uniform(0, line.headway_s), end_s, line.headway_s).astype(int).tolist()
+            label = re.sub(r"[^\w .-]", "_", line.name)  # SUMO copies it into its outputs unescaped
             stops = tuple({"busStop": stop, "duration": f"{line.dwell_s:g}"} for stop in line.stops)
             for run, speed in enumerate(_speed_factors(rng, self._spec.bus, len(departs_s))):
-                attributes = {"type": "bus", "line": line.name, "speedFactor": speed, **self._departure(line.route)}
+                attributes = {"type": "bus", "line": label, "speedFactor": speed, **self._departure(line.route)}
                 yield Trip(f"bus{number}.{run}", departs_s[run], line.route, True, line.occupancy, attributes, stops)
 
     def _departure(self, route: Route) -> dict[str, str]:

@@ -70,7 +70,7 @@ class _PlainXml:
             "length": round(edge.length_m, 2),
             "priority": 1 + is_main,
             "shape": shape,
-            "name": (self.layout.spec.name or "") if is_main else self.layout.spec.signals[leg[0]].name,
+            "name": (self.layout.spec.name or "Main street") if is_main else self.layout.spec.signals[leg[0]].name,
         }
         add_element(self.files["edge"], "edge", attributes)
 

@@ -1,9 +1,10 @@
 """The corridor file, key by key. Checks that span several keys are in ``layout`` and ``phasing``."""
 
 import re
+import unicodedata
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, field_validator
+from pydantic import AfterValidator, BeforeValidator, Field, field_validator
 
 from pamscod_env.scenario.model import MAX_SIGNALS
 from pamscod_env.yaml_input import StrictModel
@@ -19,10 +20,15 @@ def _listed(value: Any) -> Any:
     return value if isinstance(value, list | tuple) else [value]
 
 
+def _composed(name: str) -> str:
+    """One spelling for an accent, which macOS may store as a character of its own."""
+    return unicodedata.normalize("NFC", name)
+
+
 PhaseNumber = Annotated[int, Field(ge=1, le=999)]
 PhaseNumbers = Annotated[tuple[PhaseNumber, ...], BeforeValidator(_listed)]
 Hourly = Annotated[tuple[Annotated[float, Field(ge=0, le=20_000)], ...], BeforeValidator(_listed), Field(min_length=1)]
-Name = Annotated[str, Field(min_length=1, max_length=200)]
+Name = Annotated[str, Field(min_length=1, max_length=200), AfterValidator(_composed)]
 Speed = Annotated[float, Field(ge=5, le=130)]
 
 

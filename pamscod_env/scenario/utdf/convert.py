@@ -15,7 +15,7 @@ from pamscod_env.scenario.corridor.schema import FORMAT_VERSION, CorridorSpec, H
 from pamscod_env.scenario.model import MAX_SIGNALS
 from pamscod_env.scenario.utdf import streets
 from pamscod_env.scenario.utdf.draft import ApproachDraft, MovementDraft, SignalDraft, listed
-from pamscod_env.scenario.utdf.lanes import read_approach
+from pamscod_env.scenario.utdf.lanes import GROUPS, read_approach
 from pamscod_env.scenario.utdf.legs import assign_legs, leg_across, leg_vph
 from pamscod_env.scenario.utdf.reader import Utdf
 from pamscod_env.scenario.utdf.streets import Chain, Roads
@@ -87,6 +87,8 @@ def _drafts(
 ) -> list[SignalDraft]:
     file, drafts, run_by = roads.file, [], controllers(roads.file)
     for index, node in enumerate(chain.signals):
+        if node in roads.dangling:
+            raise file.table("links", node).error("Up ID", roads.dangling[node], "[Nodes] has no such node")
         place = way.index(node)
         back, ahead = way[place - 1] if place else None, way[place + 1] if place + 1 < len(way) else None
         names = [roads.name(leg, node) for leg in roads.neighbours[node] if leg not in (back, ahead)]
@@ -104,6 +106,7 @@ def _drafts(
             if approach := read_approach(roads, signal, leg, opposite(side), exits):
                 _measure(roads, signal, approach, coming.get(leg))
                 signal.approaches[opposite(side)] = approach
+        _check_columns(roads, signal)
         if not signal.approaches:
             raise signal.refusal("the file has no lanes for it")
         Timings(file, signal, run_by.get(node, [node]), forward).apply()
@@ -111,6 +114,16 @@ def _drafts(
         drafts.append(signal)
     fill_missing_counts(drafts, forward)
     return drafts
+
+
+def _check_columns(roads: Roads, signal: SignalDraft) -> None:
+    """Traffic in a column that belongs to no link would otherwise go unread."""
+    lanes = roads.file.table("lanes", signal.node)
+    directions = {roads.column.get((leg, signal.node)) for leg in roads.neighbours[signal.node]}
+    for column in lanes.cells("Volume"):
+        is_known = column in ("PED", "HOLD") or (column[:2] in directions and column[2:] in GROUPS)
+        if not is_known and (vph := lanes.number("Volume", column)):
+            signal.warnings.append(f"{column} ({vph:g} veh/h) belongs to no link in the file; left out")
 
 
 def _has_lanes(roads: Roads, link: tuple[str, ...]) -> bool:

@@ -8,7 +8,7 @@ from pamscod_env.scenario.utdf.draft import ApproachDraft, MovementDraft, Signal
 from pamscod_env.scenario.utdf.reader import Table, node_id
 from pamscod_env.scenario.utdf.streets import Roads
 
-_GROUPS: dict[str, Turn] = {"U": "left", "L2": "left", "L": "left", "T": "through", "R": "right", "R2": "right"}
+GROUPS: dict[str, Turn] = {"U": "left", "L2": "left", "L": "left", "T": "through", "R": "right", "R2": "right"}
 """From left to right, with the turn that each is where the file names no destination."""
 _SHARED_LEFT, _SHARED_RIGHT = 1, 2
 _CHANNEL_YIELD, _CHANNEL_FREE, _CHANNEL_STOP = 1, 2, 3
@@ -35,7 +35,7 @@ def read_approach(
     ``exits`` are the legs that traffic can leave by.
     """
     table, direction = roads.file.table("lanes", signal.node), roads.column[origin, signal.node]
-    groups = _groups(table, signal, direction, origin, heading, exits)
+    groups = _groups(roads, signal, origin, heading, exits)
     if not any(group.own_lanes for group in groups):
         if vph := sum(group.vph for group in groups):
             raise signal.refusal(f"its {direction} approach has {vph:g} veh/h and no lane")
@@ -63,11 +63,12 @@ def read_approach(
 
 
 def _groups(
-    table: Table, signal: SignalDraft, direction: str, origin: str, heading: Heading, exits: dict[str, Heading]
+    roads: Roads, signal: SignalDraft, origin: str, heading: Heading, exits: dict[str, Heading]
 ) -> list[_Group]:
+    table, direction = roads.file.table("lanes", signal.node), roads.column[origin, signal.node]
     turn_to = {turned(heading, turn): turn for turn in TURNS if turned(heading, turn) in exits.values()}
     groups = []
-    for suffix, usual in _GROUPS.items():
+    for suffix, usual in GROUPS.items():
         column = direction + suffix
         vph = table.number("Volume", column, high=20_000) * table.number("Growth", column, 100) / 100
         lanes, destination = int(table.number("Lanes", column, high=10)), node_id(table.text("Dest Node", column))
@@ -75,6 +76,8 @@ def _groups(
         is_listed = destination or (table.text("Lanes", column) and len(suffix) == 1)
         if not (vph or lanes or (is_listed and suffix != "U")):
             continue
+        if destination and (vph or lanes) and destination not in roads.neighbours[signal.node]:
+            raise table.error("Dest Node", column, f"no link joins node {signal.node} to '{destination[:40]}'")
         turn: Turn | None
         if suffix == "U" or destination == origin:
             turn = turn_to.get(turned(heading, "left"))

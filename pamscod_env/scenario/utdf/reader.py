@@ -13,9 +13,15 @@ from pamscod_env.files import CodePageError, read_text
 MAX_BYTES = 64 * 2**20
 FOOT_M = 0.3048
 MILE_KM = 1.609344
-_SECTIONS = ("network", "nodes", "links", "lanes", "timeplans", "phases")
+_KEY_COLUMNS = {
+    "network": ("RECORDNAME",),
+    "nodes": ("INTID", "TYPE"),
+    **dict.fromkeys(("links", "lanes", "timeplans", "phases"), ("RECORDNAME", "INTID")),
+}
+"""The sections that are read."""
 _REQUIRED = ("nodes", "links", "lanes")
-_HEADER = re.compile(r"^\W*(?:RECORDNAME|INTID)[\" ]*([,;\t|])", re.IGNORECASE | re.MULTILINE)
+_HEADER = re.compile(r"RECORDNAME[\" ]*([,;\t|])", re.IGNORECASE)
+_IN_THOUSANDS = ("volume", "distance", "storage")
 _GROUPED = r"-?[1-9]\d{{0,2}}(?:{}\d{{3}})+(?:{}\d*)?"
 
 Row = tuple[int, dict[str, str]]
@@ -26,8 +32,15 @@ def _key(record: str) -> str:
     return record.replace(" ", "").casefold()
 
 
+def _column(cell: str) -> str:
+    return unicodedata.normalize("NFKC", cell).upper()
+
+
 def node_id(text: str) -> str:
-    """A node's number, also where a spreadsheet has made ``87.0`` or ``1,087`` of it."""
+    """A node's number, also where a spreadsheet has made ``87.0``, ``8.7E+01`` or ``1,087`` of it."""
+    text = unicodedata.normalize("NFKC", text)
+    if re.fullmatch(r"\d\.?\d*[eE]\+?0?\d", text):
+        text = f"{float(text):g}"
     whole = re.sub(r"[.,]0{1,2}$", "", text.strip())
     digits = re.sub(r"[., ']", "", whole)
     return (digits.lstrip("0") or "0") if digits.isdecimal() else whole
@@ -51,6 +64,8 @@ class Table:
         text = self.text(record, column)
         if not text:
             return None
+        if _key(record) in _IN_THOUSANDS and self._file.is_ambiguous(text):
+            raise self.error(record, column, f"'{text}' may be thousands or a fraction; write it with no mark")
         value = self._file.parse_number(text)
         if value is None or not low <= value <= high:
             raise self.error(record, column, f"should be a number from {low:g} to {high:,.0f}, not '{text[:40]}'")
@@ -75,6 +90,7 @@ class Utdf:
         header = _HEADER.search(text)
         if header is None:
             raise self._not_combined("it has no RECORDNAME row")
+        self._delimiter = header[1]
         self._read(text, header[1])
         for name in _REQUIRED:
             if not self._sections.get(name):
@@ -91,8 +107,12 @@ class Utdf:
     def table(self, section: str, node: str = "") -> Table:
         return self._sections.get(section, {}).get(node) or Table(self)
 
+    def is_ambiguous(self, text: str) -> bool:
+        """Three digits after the decimal mark, in a file that a spreadsheet has saved in a local style."""
+        return self._delimiter != "," and bool(re.fullmatch(rf"[1-9]\d{{0,2}}{re.escape(self._decimal)}\d{{3}}", text))
+
     def parse_number(self, text: str) -> float | None:
-        text = re.sub(r"[ *']", "", text).replace("\N{MINUS SIGN}", "-")  # Synchro stars a value set by hand
+        text = re.sub(r"[ *']", "", unicodedata.normalize("NFKC", text)).replace("\N{MINUS SIGN}", "-")  # Synchro stars a value set by hand
         if text.casefold() in ("true", "yes", "false", "no"):
             return float(text.casefold() in ("true", "yes"))
         grouping = "." if self._decimal == "," else ","
@@ -119,29 +139,33 @@ class Utdf:
             raise InputError(f"{self.path}, line {reader.line_num}: not valid CSV ({error})") from None
 
     def _read(self, text: str, delimiter: str) -> None:
-        section, margin = "", 0
+        section = ""
         header: list[str] = []
         for line, cells in self._rows(text, delimiter):
             first = next(filter(None, cells))
             if first.startswith("[") and first.endswith("]"):
                 section, header = _key(first[1:-1]), []
-                if section not in _SECTIONS:
+                if section not in _KEY_COLUMNS:
                     self.notes.append(f"the section {first} is not read")
-            elif first.upper() in ("RECORDNAME", "INTID"):
-                margin = cells.index(first)
-                header = [cell.upper() for cell in cells[margin:]]
-            elif header and section in _SECTIONS:
-                if any(cells[margin + len(header) :]) and section != "nodes":
+            elif not header and {"RECORDNAME", "INTID"} & set(names := [_column(cell) for cell in cells]):
+                header = names
+                for needed in _KEY_COLUMNS.get(section, ()):
+                    if needed not in header:
+                        raise InputError(f"{self.path}, line {line}: this header has no column {needed}")
+            elif header and section in _KEY_COLUMNS and first.upper() not in ("RECORDNAME", "INTID"):
+                if any(cells[len(header) :]) and section != "nodes":
                     raise InputError(
                         f"{self.path}, line {line}: more cells than the section's header has; "
                         f"put a value that holds a '{delimiter}' in quotation marks"
                     )
-                self._add(section, line, {k: v for k, v in zip(header, cells[margin:], strict=False) if k and v})
+                self._add(section, line, {k: v for k, v in zip(header, cells, strict=False) if k and v})
 
     def _add(self, section: str, line: int, cells: dict[str, str]) -> None:
         record, node = cells.pop("RECORDNAME", "Node"), node_id(cells.pop("INTID", ""))
         if not node and section != "network":
             return
+        if record == "Node" and section != "nodes":
+            raise InputError(f"{self.path}, line {line}: this row has no RECORDNAME")
         rows = self._sections.setdefault(section, {}).setdefault(node, Table(self)).rows
         first_line, earlier = rows.get(_key(record), (line, cells))
         # A second timing section that holds new offsets is part of the format.

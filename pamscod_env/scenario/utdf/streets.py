@@ -44,9 +44,13 @@ class Roads:
         self.column: dict[tuple[str, str], str] = {}
         """The direction, such as ``NB``, under which the link from one node to another is listed."""
         self.neighbours: dict[str, list[str]] = {node: [] for node in self.kind}
+        self.dangling: dict[str, str] = {}
+        """Nodes with a link from a node that the file lacks, and that link's direction."""
         for node in file.nodes("links"):
             for column, text in file.table("links", node).cells("Up ID").items():
                 before = node_id(text)
+                if column in BEARINGS and before != "0" and before not in self.kind:
+                    self.dangling.setdefault(node, column)
                 if column in BEARINGS and before != node and before in self.kind and node in self.kind:
                     self.column[before, node] = column
                     if before not in self.neighbours[node]:
