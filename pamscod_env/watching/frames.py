@@ -1,4 +1,4 @@
-"""Frames for ``render_mode="rgb_array"``: the whole network above a close-up of each signal."""
+"""Frames for ``render_mode="rgb_array"``: the corridor above a close-up of each signal."""
 
 import math
 from itertools import pairwise
@@ -18,8 +18,8 @@ MAX_CLOSE_UPS = 12
 _FINE = 2
 """Pillow draws without smoothing, so frames are drawn this much larger and then reduced."""
 _HEADER, _OVERVIEW, _GAP = 40, 160, 6
-_CLOSE_UP_M = 110.0
-"""The least that a close-up shows, in width and in height."""
+_OVERVIEW_M, _CLOSE_UP_M = 90.0, 40.0
+"""The least that a view shows around its stop lines."""
 _PAGE, _GROUND, _ROAD, _MARKING, _TEXT = "#10141b", "#1b222d", "#3a4452", "#566273", "#e8ecf2"
 _PROBE, _CAR, _BUS = "#6cc3f5", "#c9ced6", "#ff9df0"
 _GREEN, _YELLOW, _RED = "#2fe6a8", "#ffd83d", "#e8452c"
@@ -35,17 +35,19 @@ def _font(size: int) -> ImageFont.FreeTypeFont:
 class _View:
     """A rectangle of the frame that shows a part of the network."""
 
-    def __init__(self, box: tuple[int, int, int, int], shown: Points, least_m: float, title: str = "") -> None:
+    def __init__(
+        self, box: tuple[int, int, int, int], turn: Points, shown: Points, margin_m: float, title: str = ""
+    ) -> None:
         self.corner, self.size = (box[0] * _FINE, box[1] * _FINE), (box[2] * _FINE, box[3] * _FINE)
-        low, high = shown.min(axis=0), shown.max(axis=0)
-        self._centre, self.title = (low + high) / 2, title
-        self.scale = float(np.min(np.array(self.size) / np.maximum((high - low) * 1.1, least_m)))
+        low, high = (shown @ turn).min(axis=0), (shown @ turn).max(axis=0)
+        self._turn, self._centre, self.title = turn, (low + high) / 2, title
+        self.scale = float(np.min(np.array(self.size) / (high - low + 2 * margin_m)))
         self.ground = Image.new("RGB", self.size, _GROUND)
         self.heads: list[tuple[int, int, list[float]]] = []
         """Signal, link, and the line that shows its state."""
 
     def pixels(self, points: Any) -> Points:
-        return (np.asarray(points) - self._centre) * (self.scale, -self.scale) + np.array(self.size) / 2
+        return (np.asarray(points) @ self._turn - self._centre) * (self.scale, -self.scale) + np.array(self.size) / 2
 
     def line(self, points: Any) -> list[float]:
         return self.pixels(points).ravel().tolist()
@@ -69,8 +71,10 @@ class Painter:
         stop_lines = [np.array([link.getFromLane().getShape()[-1] for link in own]) for own in links]
         self._font, self._name = _font(14), _one_line(scenario.name, 40)
 
-        everything = np.concatenate([lane.getShape() for lane in lanes])
-        self._views = [_View((_GAP, _HEADER, WIDTH - 2 * _GAP, _OVERVIEW), everything, 1.0)]
+        turn = _level(np.array([points.mean(axis=0) for points in stop_lines]))
+        self._views = [
+            _View((_GAP, _HEADER, WIDTH - 2 * _GAP, _OVERVIEW), turn, np.concatenate(stop_lines), _OVERVIEW_M)
+        ]
         count, top = min(len(signals), MAX_CLOSE_UPS), _HEADER + _OVERVIEW + _GAP
         rows = 1 if count <= 3 else 2
         columns = math.ceil(count / rows)
@@ -78,7 +82,7 @@ class Painter:
         for index in range(count):
             box = (_GAP + index % columns * width, top + index // columns * height, width - _GAP, height - _GAP)
             title = _one_line(signals[index].name, width // 10)
-            self._views.append(_View(box, stop_lines[index], _CLOSE_UP_M, title))
+            self._views.append(_View(box, turn, stop_lines[index], _CLOSE_UP_M, title))
         for view in self._views:
             _draw_roads(view, lanes, [node.getShape() for node in network.getNodes()])
             for signal, own in enumerate(links):
@@ -114,6 +118,13 @@ class Painter:
             draw.line(line, _HEADS.get(snapshot.states[signal][link].lower(), _RED), view.width(1.6))
         draw.text((8 * _FINE, 6 * _FINE), view.title, _TEXT, self._font, stroke_width=_FINE, stroke_fill=_GROUND)
         return image
+
+
+def _level(centres: Points) -> Points:
+    """The least rotation that lays the row of signals across the frame."""
+    x, y = (centres - centres.mean(axis=0)).T
+    angle = math.atan2(2 * x @ y, x @ x - y @ y) / 2
+    return np.array([[math.cos(angle), -math.sin(angle)], [math.sin(angle), math.cos(angle)]])
 
 
 def _one_line(name: str, most: int) -> str:

@@ -1,0 +1,16 @@
+"""``pamscod report``."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument
+
+
+def command(
+    folder: Annotated[Path, Argument(metavar="DIR", help="The --out of compare, tune or train, finished or not.")],
+) -> None:
+    """Write DIR/report.html, with its figures as SVG and its tables as CSV."""
+    from training.cli.terminal import say
+    from training.report import write_report
+
+    say(f"Report: {write_report(folder)}")

@@ -1,0 +1,167 @@
+"""The page of ``pamscod compare``."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from training.report import figures
+from training.report.answer import Finding, card, comparable_rows, find_best, headline, tone_of
+from training.report.details import read_details
+from training.report.metrics import condition_name, counted, metric_of
+from training.report.operation import failures_section, gaps, run_facts, sensors_section, solving_section
+from training.report.page import Cell, Chart, Page, Section, Table, policy_cell
+from training.report.reproduce import reproduce_run
+from training.report.signals import cycles_section, signals_section, time_space_section
+from training.report.style import Looks, policy_looks
+from training.statistics import CONDITION, HEADLINE, interval, paired_interval
+from training.storage import Run
+
+_METRICS = (*HEADLINE, "car_delay_s")
+
+
+def comparison_page(run: Run) -> Page:
+    looks, rows = policy_looks(run.manifest.policies), comparable_rows(run)
+    findings = {metric: found for metric in _METRICS if (found := find_best(rows, metric))}
+    leading = [findings[metric] for metric in HEADLINE if metric in findings]
+    details, warnings = read_details(run), gaps(run)
+    if len(run.failures):
+        warnings.append("A policy with a failed episode is not ranked, and has no mean where that episode belongs.")
+    if left_out := int((~run.rows["policy"].isin(run.failures["policy"])).sum()) - len(rows):
+        warnings.append(
+            f"The ranking leaves out {counted(left_out, 'finished episode')}: "
+            "it uses only the seeds and conditions that every policy has finished."
+        )
+    sections = []
+    if leading:
+        sections.append(_ranking(rows, findings, run.manifest.baseline, looks))
+    if len(run.rows):
+        sections.append(_conditions(run, looks))
+    if leading:
+        sections.append(_cars_and_buses(findings, looks))
+    if len(run.rows):
+        sections += [
+            time_space_section(run, details, looks),
+            signals_section(rows, details, looks),
+            cycles_section(run, details, looks),
+            solving_section(run, looks),
+            sensors_section(run, details),
+        ]
+    return Page(
+        f"Policies compared on {run.manifest.scenario}",
+        headline(leading[0])
+        if leading
+        else "There is no answer yet: the policies have no finished episodes in common.",
+        run_facts(run),
+        warnings + details.warnings,
+        [card(finding, rows, run.manifest.baseline) for finding in leading],
+        [*sections, failures_section(run), reproduce_run(run)],
+        looks,
+    )
+
+
+def _heading(metric: str) -> Cell:
+    return Cell(metric_of(metric).title, metric_of(metric).unit)
+
+
+def _estimate(line: Any) -> Cell:
+    """A line as ``summarise`` gives it: the mean above its difference from the baseline."""
+    spec, tone = metric_of(line.metric), tone_of(line.metric, line.difference_low, line.difference_high)
+    change = "" if pd.isna(line.difference) else spec.estimate(line.difference, line.difference_high, signed=True)
+    return Cell(spec.estimate(line.mean, line.high), change + {"good": " better", "bad": " worse"}.get(tone, ""), tone)
+
+
+def _reading_aid(baseline: str) -> str:
+    return (
+        f"± is a 95% interval, which takes two seeds. The second line is the difference from {baseline}, paired by "
+        "seed, and is called better or worse when its interval excludes zero."
+    )
+
+
+def _ranking(rows: pd.DataFrame, findings: Mapping[str, Finding], baseline: str, looks: Looks) -> Section:
+    policies = list(next(iter(findings.values())).means)
+    baseline = baseline if baseline in policies else rows["policy"].iloc[0]
+    lines = []
+    for policy in policies:
+        for metric, finding in findings.items():
+            own = finding.means.get(policy, interval([]))
+            change = interval([]) if policy == baseline else paired_interval(rows, metric, policy, baseline)
+            lines.append(
+                {"policy": policy, "metric": metric, "seeds": own.count, "mean": own.mean, "low": own.low}
+                | {"high": own.high, "baseline": baseline, "difference": change.mean}
+                | {"difference_low": change.low, "difference_high": change.high}
+            )
+    data = pd.DataFrame(lines)
+    cells = [
+        [policy_cell(str(policy), "baseline" * (policy == baseline)), *map(_estimate, own.itertuples())]
+        for policy, own in data.groupby("policy", sort=False)
+    ]
+    conditions = counted(len(rows[CONDITION].drop_duplicates()), "condition")
+    text = (
+        f"Means over {counted(rows['seed'].nunique(), 'seed')} and {conditions} of demand and penetration. Every "
+        "policy met the same traffic, so a paired difference can be clear where the intervals of two means overlap. "
+        "Intervals are not widened for the number of comparisons."
+    )
+    charts = [
+        Chart(f"ranking-{_slug(metric)}", metric_of(metric).title, figures.ranking(found.means, metric, looks))
+        for metric, found in findings.items()
+        if metric in HEADLINE
+    ]
+    columns = ["Policy", *map(_heading, findings)]
+    return Section(
+        "Ranking",
+        [text],
+        charts,
+        [Table("ranking", "Means and differences", columns, cells, data, _reading_aid(baseline))],
+    )
+
+
+def _slug(metric: str) -> str:
+    return metric.rpartition("_")[0].replace("_", "-")
+
+
+def _conditions(run: Run, looks: Looks) -> Section:
+    summary, section = run.summary(HEADLINE), Section("Demand and penetration")
+    metrics = [metric for metric in HEADLINE if summary.loc[summary["metric"] == metric, "mean"].notna().any()]
+    for condition, other in (CONDITION, CONDITION[::-1]):
+        levels = summary.groupby(other)[condition].nunique()
+        if levels.max() < 2:
+            section.text.append(f"For curves against {condition}, give --{condition} several values.")
+            continue
+        # The fullest series, and of those the one with the most traffic or the most probes.
+        held = levels.index[levels == levels.max()].max()
+        caption = f"At {other} {held:g}. Bands are 95% intervals, where there are two seeds or more."
+        for metric in metrics:
+            figure = figures.against(summary[summary[other] == held], metric, condition, looks)
+            title = f"{metric_of(metric).title} against {condition}"
+            section.charts.append(Chart(f"{_slug(metric)}-by-{condition}", title, figure, caption))
+    cells = []
+    for _, own in summary.groupby([*CONDITION, "policy"], sort=False):
+        lines: list[Any] = list(own.itertuples())
+        first = lines[0]
+        failed = Cell(f"{first.failed} of {first.seeds + first.failed} failed", tone="bad")
+        values = [failed if first.failed else _estimate(line) for line in lines]
+        seeds = str(max(line.seeds + line.failed for line in lines))
+        cells.append([condition_name(first.demand, first.penetration), policy_cell(first.policy), seeds, *values])
+    columns = ["Condition", "Policy", "Seeds", *map(_heading, HEADLINE)]
+    caption = _reading_aid(summary["baseline"].iloc[0])
+    section.tables.append(Table("conditions", "Every condition", columns, cells, summary, caption, 2, folded=True))
+    return section
+
+
+def _cars_and_buses(findings: Mapping[str, Finding], looks: Looks) -> Section:
+    cars, buses = findings.get("car_delay_s"), findings.get("bus_delay_s")
+    if not cars or not buses:
+        return Section("Cars against buses", [f"No {'bus' if cars else 'car'} passed a signal in the measured time."])
+    ahead = [policy for policy, bus in buses.means.items() if bus.mean < cars.means[policy].mean]
+    text = (
+        f"Cars lose least with {cars.best}, and buses with {buses.best}. "
+        f"On average, buses lose less than cars with {', '.join(ahead) or 'no policy'}. Dwell at a stop is no delay."
+    )
+    figure = figures.cars_and_buses(cars.means, buses.means, looks)
+    caption = "Lower left is better; below the dotted line, buses lose less than cars. Crosses are 95% intervals."
+    charts = [
+        Chart("cars-and-buses", "Bus delay against car delay", figure, caption),
+        Chart("ranking-car-delay", "Car delay", figures.ranking(cars.means, cars.metric, looks)),
+    ]
+    return Section("Cars against buses", [text], charts)

@@ -1,0 +1,110 @@
+"""Figures that compare policies. Each takes plain tables, and returns a matplotlib figure."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from training.report.metrics import metric_of
+from training.report.style import INK, MUTED, Looks, add_legend, as_label, new_figure, policy_looks, styled
+from training.statistics import Interval
+
+_CONDITIONS = {
+    "demand": ("Demand (multiple of the scenario's car volumes)", 1),
+    "penetration": ("Penetration (% of cars that are probes)", 100),
+}
+_MOST_NAMED_SIGNALS = 16
+
+
+@styled
+def ranking(means: Mapping[str, Interval], metric: str, looks: Looks | None = None) -> Figure:
+    """A bar with its interval for each policy, from the top down."""
+    looks, spec = looks or policy_looks(means), metric_of(metric)
+    figure, axes = new_figure(spec.axis, "", 0.7 + 0.28 * len(means))
+    values = np.array([(value.mean, value.high - value.mean) for value in means.values()])
+    places, colours = np.arange(len(means)), [looks[policy].colour for policy in means]
+    axes.barh(places, values[:, 0], 0.62, color=colours)
+    axes.hlines(places, values[:, 0] - values[:, 1], values.sum(axis=1), INK, linewidth=1.1)
+    ends = np.nansum(values, axis=1)
+    for place, mean, end in zip(places.tolist(), values[:, 0], ends, strict=True):
+        axes.annotate(spec.number(mean), (end, place), (4, 0), textcoords="offset points", va="center")
+    axes.set_yticks(places, [as_label(policy) for policy in means], color=INK)
+    axes.set(ylim=(len(means) - 0.4, -0.6), xlim=(0, 1.16 * ends.max() or 1))
+    axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+    axes.grid(False, axis="y")
+    return figure
+
+
+@styled
+def against(summary: pd.DataFrame, metric: str, condition: str, looks: Looks | None = None) -> Figure:
+    """A metric against ``demand`` or ``penetration``, from ``summarise``'s lines at one value of the other.
+
+    A mean that is missing leaves a gap in its line.
+    """
+    lines = summary[summary["metric"] == metric]
+    looks, (label, scale) = looks or policy_looks(lines["policy"]), _CONDITIONS[condition]
+    figure, axes = new_figure(label, metric_of(metric).axis)
+    levels = np.sort(lines[condition].unique().astype(float))
+    for policy, own in lines.groupby("policy", sort=False):
+        look, points = looks[str(policy)], own.set_index(condition).reindex(levels)
+        if points["mean"].notna().any():
+            axes.plot(levels * scale, points["mean"], label=as_label(policy), **look.line)
+            axes.fill_between(levels * scale, points["low"], points["high"], color=look.colour, alpha=0.12, linewidth=0)
+    if len(levels) <= 10:
+        axes.set_xticks(levels * scale, [f"{level * scale:g}" for level in levels])
+    axes.set_ylim(bottom=max(axes.get_ylim()[0], 0))
+    add_legend(figure)
+    return figure
+
+
+@styled
+def cars_and_buses(cars: Mapping[str, Interval], buses: Mapping[str, Interval], looks: Looks | None = None) -> Figure:
+    """Each policy's bus delay against its car delay."""
+    looks = looks or policy_looks(cars)
+    figure, axes = new_figure(metric_of("car_delay_s").axis, metric_of("bus_delay_s").axis, 3.6)
+    for policy in filter(buses.__contains__, looks):
+        car, bus, look = cars[policy], buses[policy], looks[policy]
+        cross = ([car.low, car.high, math.nan, car.mean, car.mean], [bus.mean, bus.mean, math.nan, bus.low, bus.high])
+        axes.plot(*cross, color=look.colour, linewidth=1, alpha=0.55)
+        axes.plot(car.mean, bus.mean, look.marker, color=look.colour, markersize=8, label=as_label(policy), zorder=3)
+    axes.set(xlim=(0, None), ylim=(0, None))
+    axes.axline((0, 0), slope=1, color=MUTED, linewidth=0.8, linestyle=":", label="equal delay")
+    add_legend(figure)
+    return figure
+
+
+@styled
+def by_signal(values: pd.DataFrame, label: str, looks: Looks | None = None) -> Figure:
+    """A line for each policy (the columns) along the signals (the index)."""
+    looks, named = looks or policy_looks(values.columns), len(values) <= _MOST_NAMED_SIGNALS
+    figure, axes = new_figure("" if named else "Signal (number in the scenario)", label, 3.4)
+    places = np.arange(1, len(values) + 1)
+    for policy in values:
+        line = looks[str(policy)].line | ({} if named else {"linewidth": 1, "markersize": 3})
+        axes.plot(places, values[policy], label=as_label(policy), **line)
+    if named:
+        slant = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"} if len(values) > 3 else {}
+        axes.set_xticks(places, [as_label(name, 16) for name in values.index], color=INK, **slant)
+    axes.set(xlim=(0.5, len(values) + 0.5), ylim=(0, 1.08 * np.nanmax(values.to_numpy(), initial=0) or 1))
+    add_legend(figure)
+    return figure
+
+
+@styled
+def solve_times(times: pd.DataFrame, looks: Looks | None = None) -> Figure:
+    """From the mean to the longest re-plan of each policy (the index), on a logarithmic axis."""
+    looks = looks or policy_looks(times.index)
+    figure, axes = new_figure("Time for one re-plan (s): mean, 95th percentile, longest", "", 1.1 + 0.34 * len(times))
+    for place, (policy, row) in enumerate(times[["plan_mean_s", "plan_p95_s", "plan_max_s"]].iterrows()):
+        look, seconds = looks[str(policy)], row.clip(lower=1e-6).to_list()
+        axes.plot(seconds, [place] * 3, "|-", color=look.colour, markersize=10, markeredgewidth=1.5)
+        axes.plot(seconds[0], place, look.marker, color=look.colour, markersize=8)
+    axes.set_yticks(range(len(times)), [as_label(policy) for policy in times.index], color=INK)
+    low, high = np.log10(np.maximum(axes.dataLim.intervalx, 1e-6))
+    axes.set(xscale="log", xlim=(10 ** np.floor(low - 0.05), 10 ** np.ceil(high + 0.05)), ylim=(len(times) - 0.4, -0.6))
+    axes.xaxis.set_major_formatter("{x:g}")
+    axes.minorticks_off()
+    return figure

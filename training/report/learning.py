@@ -1,0 +1,92 @@
+"""The page of ``pamscod train``. It reads the folder itself, as ``training.learning.run`` imports PyTorch."""
+
+from typing import Any
+
+import pandas as pd
+import yaml
+from pydantic import BaseModel
+
+from training.report.metrics import counted, metric_of
+from training.report.page import Card, Cell, Chart, Listing, Page, Section, Table, policy_cell
+from training.report.reproduce import versions_table
+from training.report.search_figures import learning_curve
+from training.report.style import policy_looks
+
+TRAINING_STATE = "training.json"
+
+
+class _Checkpoint(BaseModel):
+    steps: int
+    person_delay_s: float
+    actuated_person_delay_s: float
+    relative_delay: float
+    wall_s: float
+
+
+class TrainingState(BaseModel):
+    """What a report needs of ``training.json``."""
+
+    config: dict[str, Any]
+    packages: dict[str, str]
+    curve: list[_Checkpoint]
+    actuated: list[float]
+    """Its delay in each validation episode."""
+
+
+def learning_page(state: TrainingState) -> Page:
+    config = state.config
+    name, episodes = config["algorithm"], counted(len(state.actuated), "validation episode")
+    planned = config["steps"] + (config["imitation_steps"] if config.get("imitate") else 0)
+    done = state.curve[-1].steps if state.curve else 0
+    answer, cards, sections = "Training has not reached its first checkpoint.", [], []
+    if state.curve:
+        curve = pd.DataFrame([checkpoint.model_dump() for checkpoint in state.curve])
+        best = int(curve["relative_delay"].argmin())
+        kept, spec = state.curve[best], metric_of("person_delay_s")
+        change = kept.relative_delay - 1
+        margin = f"{abs(change):.1%} {'more' if change > 0 else 'less'} person delay than" if change else "the delay of"
+        answer = (
+            f"The best checkpoint has {margin} actuated on {episodes}. "
+            "It was chosen there, so this cannot tell a gain from noise."
+        )
+        when = f"Kept after {kept.steps:,} decisions; the margin is the mean of each episode's ratio."
+        cards = [
+            Card("Best checkpoint", policy_cell(name), spec.number(kept.person_delay_s), spec.unit, [when]),
+            Card("On the same episodes", policy_cell("actuated"), spec.number(kept.actuated_person_delay_s), spec.unit),
+        ]
+        sections.append(_curve_section(curve, best, name))
+    compare = "pamscod compare SCENARIO --policy actuated --policy THIS_FOLDER --seeds 10"
+    listings = [
+        Listing("Test it on unseen seeds", compare),
+        Listing("Train it again", "pamscod train train.yaml --out NEW_FOLDER"),
+        Listing("train.yaml", yaml.safe_dump(config, sort_keys=False, allow_unicode=True, default_flow_style=None)),
+    ]
+    return Page(
+        f"{name} trained on {config['scenario']}",
+        answer,
+        [counted(done, "decision"), counted(len(state.curve), "checkpoint"), episodes, f"seed {config['seed']}"],
+        [f"Training is unfinished: {done:,} of {planned:,} decisions."] if done < planned else [],
+        cards,
+        [*sections, Section("Reproduce", tables=[versions_table(state.packages)], listings=listings)],
+        policy_looks([name, "actuated"]),
+    )
+
+
+def _curve_section(curve: pd.DataFrame, best: int, name: str) -> Section:
+    spec = metric_of("person_delay_s")
+    cells = [
+        [
+            Cell(f"{row['steps']:,}", "kept" * (number == best)),
+            spec.number(row["person_delay_s"]),
+            f"{100 * row['relative_delay']:.1f}",
+            f"{row['wall_s']:,.0f}",
+        ]
+        for number, row in enumerate(curve.to_dict("records"))
+    ]
+    columns = ["Decisions", Cell(spec.title, spec.unit), Cell("Relative to actuated", "%"), Cell("Wall time", "s")]
+    return Section(
+        "Learning curve",
+        ["Each checkpoint is frozen and run on the same validation episodes as actuated control."],
+        [Chart("learning-curve", "Person delay during training", learning_curve(curve, best, name))],
+        [Table("checkpoints", "Checkpoints", columns, cells, curve, folded=len(cells) > 12)],
+    )

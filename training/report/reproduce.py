@@ -1,0 +1,49 @@
+"""The last section: what it takes to get the same numbers again."""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+from training.report.page import Listing, Section, Table, policy_cell
+from training.storage import Run
+
+
+def as_value(value: Any) -> str:
+    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+
+
+def versions_table(versions: Mapping[str, str]) -> Table:
+    return Table(
+        "versions", "Package versions", ["Package", "Version"], list(versions.items()), text_columns=2, folded=True
+    )
+
+
+def reproduce_run(run: Run) -> Section:
+    manifest = run.manifest
+    settings = {"scenario": manifest.scenario, "scenario fingerprint": manifest.scenario_fingerprint[:16]}
+    settings |= manifest.settings | {"seeds": sorted({e.seed for e in (run.study or manifest).episodes()})}
+    policies = [
+        [policy_cell(label), policy.source, ", ".join(f"{k}={as_value(v)}" for k, v in policy.params.items())]
+        for label, policy in manifest.policies.items()
+    ]
+    values = [[key, as_value(value)] for key, value in settings.items()]
+    return Section(
+        "Reproduce",
+        [
+            "With the same files and package versions, this gives the same numbers, apart from timings.",
+            *(f"Note on the scenario: {note}" for note in manifest.notes),
+        ],
+        tables=[
+            Table("settings", "Settings", ["Setting", "Value"], values, text_columns=2),
+            Table(
+                "policies",
+                "Policy parameters",
+                ["Policy", "Source", "Parameters"],
+                policies,
+                text_columns=3,
+                folded=True,
+            ),
+            versions_table(manifest.versions),
+        ],
+        listings=[Listing("Command" if len(manifest.commands) == 1 else "Commands", "\n".join(manifest.commands))],
+    )

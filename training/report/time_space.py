@@ -1,0 +1,69 @@
+"""The time-space diagram of one episode."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+
+from training.report.style import INK, MUTED, WIDTH_IN, Look, as_label, styled
+
+# Width tells the states apart without their colours.
+_BANDS = {"green": ("#7fd6b4", 1.6), "yellow": ("#f2c200", 3.0), "red": ("#b3261e", 4.2)}
+_CAR = "#46546a"
+_HEADINGS = {"EB": "Eastbound", "WB": "Westbound", "NB": "Northbound", "SB": "Southbound"}
+_NAME_GAP_IN = 0.115
+
+
+@styled
+def time_space(trace: Mapping[str, Any], look: Look, width_in: float = WIDTH_IN) -> Figure:
+    """``details["trace"]`` as a panel for each direction, with the signals in the same order in both."""
+    directions = trace["directions"]
+    panel_in = min(1.7 + 0.16 * len(directions[0]["signals"]), 3.3)
+    height_in = len(directions) * (panel_in + 0.45) + 0.6
+    # Fixed margins line the policies' diagrams up, and take half the time of a layout engine.
+    figure = Figure((width_in, height_in))
+    margins = {"left": 0.68 / width_in, "right": 1 - 0.95 / width_in, "top": 1 - 0.27 / height_in}
+    grid = figure.add_gridspec(len(directions), bottom=0.78 / height_in, hspace=0.45 / panel_in, **margins)
+    for place, direction in enumerate(directions):
+        axes = figure.add_subplot(grid[place])
+        _draw_direction(axes, direction, look, panel_in)
+        axes.set_xlim(trace["start_s"], trace["end_s"])
+        if place:
+            axes.invert_yaxis()
+    axes.set_xlabel("Time (s)")
+    keys = {"car": (_CAR, 0.8), "bus": (look.colour, 2.2), **_BANDS}
+    handles = [Line2D([], [], color=colour, linewidth=width) for colour, width in keys.values()]
+    figure.legend(handles, list(keys), loc="lower center", ncols=len(keys), handlelength=1.6, columnspacing=1.2)
+    return figure
+
+
+def _draw_direction(axes: Axes, direction: Mapping[str, Any], look: Look, panel_in: float) -> None:
+    signals, vehicles = direction["signals"], direction["vehicles"]
+    cars, buses = ([v["points"] for v in vehicles if v["bus"] == is_bus] for is_bus in (False, True))
+    thin = len(cars) > 200
+    axes.add_collection(LineCollection(cars, colors=_CAR, linewidths=0.35 if thin else 0.55, alpha=0.6))
+    for state, (colour, width) in _BANDS.items():
+        bands = [
+            [(start_s, signal["position_m"]), (end_s, signal["position_m"])]
+            for signal in signals
+            for shown, start_s, end_s in signal["states"]
+            if shown == state
+        ]
+        axes.add_collection(LineCollection(bands, colors=colour, linewidths=width, capstyle="butt"))
+    for colour, width in (("white", 3.6), (look.colour, 2.0)):
+        axes.add_collection(LineCollection(buses, colors=colour, linewidths=width))
+    axes.set(ylim=(direction["from_m"], direction["to_m"]), ylabel="Distance (m)")
+    axes.set_title(_HEADINGS[direction["name"]], color=INK, y=1, pad=5)
+    axes.grid(False)
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 6, 10] if axis is axes.xaxis else [1, 2, 2.5, 5, 10]))
+    gap_m = _NAME_GAP_IN / panel_in * (direction["to_m"] - direction["from_m"])
+    at_m = -gap_m
+    for signal in signals:
+        at_m = max(signal["position_m"], at_m + gap_m)  # close signals' names would overlap
+        name = as_label(signal["name"], 13)
+        axes.text(1.015, at_m, name, transform=axes.get_yaxis_transform(), va="center", fontsize=8, color=MUTED)
