@@ -4,12 +4,12 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from training.api import compare, load_results, objective, tune
+    from training.api import compare, load_results, objective, train, tune
     from training.errors import EpisodesFailed
     from training.statistics import summarise
     from training.storage import load_run
 
-__all__ = ["EpisodesFailed", "compare", "load_results", "load_run", "objective", "summarise", "tune"]
+__all__ = ["EpisodesFailed", "compare", "load_results", "load_run", "objective", "summarise", "train", "tune"]
 
 _HOMES = {"EpisodesFailed": "errors", "load_run": "storage", "summarise": "statistics"}
 

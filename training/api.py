@@ -14,6 +14,7 @@ from training.errors import EpisodesFailed
 from training.experiments.comparison import run_comparison
 from training.experiments.config import ComparisonConfig, read_experiment
 from training.experiments.session import Listener, RunOptions, open_session
+from training.learning.start import start_training
 from training.storage import Run, load_run
 from training.tuning.config import TuningConfig
 from training.tuning.function import Objective
@@ -88,6 +89,11 @@ def objective(
         manifest = problem.manifest(options.command)
         session = stack.enter_context(open_session(experiment, problem.scenario, manifest, options))
         return Objective(problem, session, stack.pop_all())
+
+
+def train(scenario: ScenarioSource = "speedway", *, out: Folder, **settings: Any) -> pd.DataFrame:
+    """Train one network for all signals, and return its learning curve. ``settings`` are a training file's keys."""
+    return pd.DataFrame(start_training(scenario, settings, Path(out), Listener()).curve)
 
 
 def load_results(folder: Folder) -> pd.DataFrame:

@@ -11,7 +11,7 @@ _STANDING_S = 5
 
 
 class DetectionParameters(Parameters):
-    passage_scale: float = parameter(1.0, "Multiplies each phase's passage time", bounds=(0, 10), tune=(0, 3))
+    passage_scale: float = parameter(1.0, "Multiplies each phase's passage time", bounds=(0, 10), tune=(0.2, 2))
     gap_out: Literal["lane", "phase", "simultaneous"] = parameter(
         "phase", "What stays gapped out once it has: each lane, each phase, or nothing", tune=True
     )
@@ -68,7 +68,7 @@ class Detection:
             if is_latching and (self._latch == "lane" or (self._latch == "phase" and not before)):
                 lanes = before or set()
             passage_s = self._passage_s[phase]
-            self._flowing[phase] = {d for d in lanes if readings.occupied[d] or readings.gap_s[d] <= passage_s}
+            self._flowing[phase] = {d for d in lanes if readings.occupied[d] or readings.gap_s[d] < passage_s}
 
     def _watch_for_block(self, wire: _Wire, count: int, green_s: dict[int, int]) -> None:
         is_green = any(green_s.get(phase, 0) > 0 for phase in wire.served_by)

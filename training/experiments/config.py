@@ -118,7 +118,9 @@ def _is_experiment(file: YamlFile) -> bool:
     signals = file.data.get("signals")
     if isinstance(signals, list) and any(isinstance(signal, dict) for signal in signals):
         return False
-    return not file.data.keys().isdisjoint({"scenario", "policies", "policy", "seeds", "trials", "duration", "demand"})
+    return not file.data.keys().isdisjoint(
+        {"scenario", "policies", "policy", "seeds", "trials", "duration", "demand", "steps", "algorithm"}
+    )
 
 
 def read_experiment(model: type[ConfigT], source: ScenarioSource, options: Mapping[str, Any]) -> Experiment[ConfigT]:

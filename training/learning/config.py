@@ -28,7 +28,7 @@ class TrainingConfig(StrictModel):
     version: Literal[1] = 1
     scenario: str = "speedway"
     algorithm: Literal["ppo", "dqn"] = "ppo"
-    steps: int = Field(200_000, ge=0)
+    steps: int = Field(200_000, ge=1)
     seed: int = Field(FIRST_TRAINING_SEED, ge=FIRST_TRAINING_SEED, lt=2**31)
     envs: int = Field(1, ge=1, le=256)
     """Simulations side by side, each in its own process if there are several."""

@@ -10,7 +10,6 @@ import json
 import pickle
 import time
 from collections.abc import Callable
-from importlib.metadata import version
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -22,7 +21,7 @@ from stable_baselines3 import DQN, PPO
 from stable_baselines3.common.callbacks import ConvertCallback
 from stable_baselines3.common.utils import ConstantSchedule
 
-from pamscod_env import InputError, load_scenario
+from pamscod_env import InputError, Scenario
 from pamscod_env.envs.arterial import FIRST_TRAINING_SEED
 from pamscod_env.files import write_atomic
 from policies import Policy, make_policy
@@ -32,19 +31,18 @@ from training.learning.config import TrainingConfig
 from training.learning.envs import SignalVecEnv
 from training.learning.imitation import imitate
 from training.learning.models import export, new_model
+from training.versions import package_versions
 
 FORMAT_VERSION = 1
 STATE = "training.json"
-_PACKAGES = ("pamscod", "libsumo", "stable-baselines3", "torch", "numpy")
 
 
 class TrainingRun:
-    def __init__(self, config: TrainingConfig, folder: Path) -> None:
+    def __init__(self, config: TrainingConfig, folder: Path, scenario: Scenario, validation: list[Scenario]) -> None:
         self.config, self.folder = config, folder
         if config.imitate:
             make_policy(config.imitate)
-        self._scenario = load_scenario(config.scenario)
-        self._validation = [load_scenario(name) for name in config.validation.scenarios] or [self._scenario]
+        self._scenario, self._validation = scenario, validation or [scenario]
         self.total_steps = config.steps + (config.imitation_steps if config.imitate else 0)
         self.curve: list[dict[str, Any]] = []
 
@@ -73,7 +71,7 @@ class TrainingRun:
             "version": FORMAT_VERSION,
             "config": self.config.model_dump(mode="json"),
             "scenarios": [scenario.fingerprint for scenario in (self._scenario, *self._validation)],
-            "packages": {name: version(name) for name in _PACKAGES},
+            "packages": {**package_versions(), "torch": torch.__version__},
             "curve": self.curve,
         }
         path = self.folder / STATE
@@ -85,6 +83,7 @@ class TrainingRun:
             return
         stored = read_state(self.folder)
         changed = [key for key, value in stored["config"].items() if self._state["config"].get(key) != value]
+        changed = [key for key in changed if key != "scenario"]  # its content counts, not the path to it
         if changed or stored["scenarios"] != self._state["scenarios"]:
             what = ", ".join(changed) or "scenario file"
             raise InputError(f"{self.folder}: holds a run with another {what}; choose another --out")
@@ -118,7 +117,7 @@ class TrainingRun:
             done = config.imitation_steps
         else:
             left = self.total_steps - done
-            model.lr_schedule = ConstantSchedule(config.learning_rate * (0.1 + 0.9 * left / max(config.steps, 1)))
+            model.lr_schedule = ConstantSchedule(config.learning_rate * (0.1 + 0.9 * left / config.steps))
             model.learn(min(config.checkpoint_steps, left), ConvertCallback(lambda *_: advance(env.num_envs) or True))
             done += model.num_timesteps
         env.env_method("close")  # frees libsumo for the validation episodes

@@ -1,0 +1,55 @@
+"""Safety rules checked on signal heads alone, second by second, without the controller's own bookkeeping."""
+
+from itertools import groupby
+from xml.etree import ElementTree
+
+
+def shown_states(path, begin_s, end_s):
+    """Each signal's state in every second, from SUMO's own log."""
+    switches = {}
+    for element in ElementTree.parse(path).getroot():
+        switches.setdefault(element.get("id"), {})[round(float(element.get("time")) - begin_s)] = element.get("state")
+    states = {}
+    for name, at in switches.items():
+        states[name] = [at[0]]
+        for second in range(1, end_s):
+            states[name].append(at.get(second, states[name][-1]))
+    return states
+
+
+def violations(signal, states):
+    """Every broken rule, in words."""
+    links = range(len(signal.rest_state))
+    serving = [[p for p in signal.phases if link in p.protected | p.permitted] for link in links]
+    together = [
+        set().union(*(signal.phases[p].protected | signal.phases[p].permitted for p in phases if p >= 0))
+        for phases in signal.phase_sets
+    ]
+    found, clear_at = [], {}
+    for link in (link for link in links if serving[link]):
+        runs = [(head, len(list(run))) for head, run in groupby(state[link].replace("g", "G") for state in states)]
+        second = 0
+        for (head, length), (following, _) in zip(runs, runs[1:], strict=False):  # noqa: RUF007
+            second += length
+            if head == "G" and following != "y":
+                found.append(f"link {link} has no yellow at {second}")
+            if head == "G" and length < min(p.min_green_s for p in serving[link]):
+                found.append(f"link {link} has a short green at {second}")
+            if head == "y" and length < min(p.yellow_s for p in serving[link]):
+                found.append(f"link {link} has a short yellow at {second}")
+
+    for second, state in enumerate(states):
+        before = states[max(second - 1, 0)]
+        for link in links:
+            if state[link] in "Ggy" and serving[link]:
+                clear_at[link] = second + 1 + min(p.red_s for p in serving[link])
+            if before[link] + state[link] == "Gg":
+                found.append(f"link {link} loses its right of way without a yellow at {second}")
+            if before[link] + state[link] == "gy" and any(state[foe] == "G" for foe in signal.opposing[link]):
+                found.append(f"link {link} is in a yellow trap at {second}")
+        if state != before or second == 0:
+            occupied = {link for link, until in clear_at.items() if until > second}
+            for link in (link for link in occupied if state[link] in "Gg"):
+                for other in (other for other in occupied if not any({link, other} <= group for group in together)):
+                    found.append(f"link {link} is green before link {other} has cleared at {second}")
+    return found

@@ -1,0 +1,33 @@
+"""``pamscod train``."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+
+def command(
+    out: Annotated[Path, Option(metavar="DIR", help="The run folder. A run in it is continued.")],
+    source: Annotated[
+        str, Argument(metavar="[SCENARIO | CONFIG.yaml]", help="A scenario as for compare, or a training file.")
+    ] = "speedway",
+    algorithm: Annotated[str | None, Option(metavar="ppo|dqn", help="Default ppo.")] = None,
+    steps: Annotated[int | None, Option(metavar="N", help="Decisions, over all signals. Default 200000.")] = None,
+    seed: Annotated[int | None, Option(metavar="S", help="From 1000 up. Default 1000.")] = None,
+    envs: Annotated[int | None, Option(metavar="N", help="Simulations side by side. Default 1.")] = None,
+    imitate: Annotated[str | None, Option(metavar="P", help="Start by copying a policy, such as pamscod-rt.")] = None,
+) -> None:
+    """Train one network for all signals; 'pamscod compare --policy DIR' runs it."""
+    from training.cli.progress import watching
+    from training.cli.terminal import say
+    from training.learning.start import start_training
+
+    settings = {"algorithm": algorithm, "steps": steps, "seed": seed, "envs": envs, "imitate": imitate}
+    with watching() as listener:
+        run = start_training(source, settings, out, listener)
+    best = run.curve[run.best]
+    say(
+        f"Best checkpoint: {best['steps']:,} steps, with {best['relative_delay']:.2f} times the person delay of "
+        f"'actuated' on the validation episodes.\nCurve: {out / 'report.html'}\n"
+        f"To judge it on other seeds: pamscod compare --policy actuated --policy {out}"
+    )

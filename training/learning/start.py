@@ -1,0 +1,41 @@
+"""From a command's or a function's arguments to a finished training run."""
+
+from collections.abc import Mapping
+from importlib.util import find_spec
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from pamscod_env import InputError, Scenario, load_scenario
+from pamscod_env.scenario.load import BUNDLED, ScenarioSource
+from training.experiments.config import read_experiment
+from training.experiments.session import Listener
+from training.learning.config import TrainingConfig
+
+if TYPE_CHECKING:
+    from training.learning.run import TrainingRun
+
+
+def start_training(source: ScenarioSource, settings: Mapping[str, Any], out: Path, listener: Listener) -> "TrainingRun":
+    experiment = read_experiment(TrainingConfig, source, settings)
+    if find_spec("stable_baselines3") is None:
+        raise InputError("training needs the 'rl' extra; in a clone of pamscod, run: pip install '.[rl]'")
+    from training.learning.run import TrainingRun
+    from training.report import write_report
+
+    def load(key: str, name: str) -> Scenario:
+        return load_scenario(name if name in BUNDLED else experiment.folder_of(key) / Path(name).expanduser())
+
+    config = experiment.config
+    scenario = experiment.scenario or load("scenario", config.scenario)
+    run = TrainingRun(config, out, scenario, [load("validation", name) for name in config.validation.scenarios])
+    done = 0
+
+    def advance(steps: int) -> None:
+        nonlocal done
+        done = min(done + steps, run.total_steps)
+        listener.progress("steps", done, run.total_steps)
+
+    listener.opened(out)
+    run.run(advance)
+    write_report(out)
+    return run
