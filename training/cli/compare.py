@@ -61,6 +61,7 @@ def command(
         run = run_comparison(experiment, options.changes(assignments), how)
     print_comparison(run)
     say(f"\nResults: {run.folder / 'results.csv'}")
+    say(f"Report: {run.folder / 'report.html'}")
     if experiment.file is None and seeds is None and duration is None:
         say("This was a short run. Add --seeds 10 for narrower intervals; only the new episodes are run.")
         say("For a full study, add: --seeds 10 --demand 0.5,1.0,1.2 --duration 3600 --warmup 600 --out runs/long")

@@ -100,6 +100,7 @@ def command(
     print_study(run.study)
     say(f"\n{run.study.verdict}\n")
     say(f"Trials: {run.folder / 'trials.csv'}")
+    say(f"Report: {run.folder / 'report.html'}")
     if run.study.best is not None:
         say(f"Winner: {run.folder / BEST}, which 'pamscod compare --policy' takes")
     exit_on_failures(run)

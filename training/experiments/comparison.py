@@ -35,7 +35,8 @@ def run_comparison(experiment: Experiment[ComparisonConfig], changes: Changes, o
     with open_session(experiment, scenario, manifest, options) as session:
         folder = session.folder
         for episode in sorted(asked, key=lambda e: -_RELATIVE_COST.get(specs[e.policy].source, 1) * e.demand):
-            session.request(episode, specs[episode.policy])
+            trace = options.report and episode.seed == config.seed_list[0]
+            session.request(episode, specs[episode.policy], trace=trace)
         everything = folder.manifest.episodes()
         while True:
             folder.write_tables(everything)
@@ -46,6 +47,7 @@ def run_comparison(experiment: Experiment[ComparisonConfig], changes: Changes, o
         session.close()
         summary = load_run(folder.path).summary()
         write_csv(folder.path / "summary.csv", list(summary), summary.to_dict("records"))
+        session.write_report()
         return load_run(folder.path, asked)
 
 

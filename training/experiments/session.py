@@ -124,6 +124,12 @@ class Session:
         if self._executor is not None:
             self._executor.close()
 
+    def write_report(self) -> None:
+        if self.options.report:
+            from training.report import write_report  # matplotlib is slow to import
+
+            write_report(self.folder.path)
+
 
 @contextmanager
 def open_session(

@@ -54,6 +54,7 @@ def run_study(experiment: Experiment[TuningConfig], changes: Changes, options: R
         session.close()
         _write_policies(problem, folder, study)
         _write_tables(folder, study)
+        session.write_report()
         return load_run(folder.path)
 
 
@@ -70,7 +71,7 @@ def _conclude(problem: Problem, session: Session, study: Study) -> str:
     study.check = Check(seeds=seeds)
     episodes = {episode: spec for spec in pair for episode in problem.episodes(spec.label, seeds)}
     for episode, spec in episodes.items():
-        session.request(episode, spec)
+        session.request(episode, spec, trace=session.options.report and episode.seed == seeds[0])
     while True:
         session.options.listener.progress("fresh seeds", len(episodes) - len(session.pending), len(episodes))
         _write_tables(folder, study)
