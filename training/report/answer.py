@@ -1,6 +1,5 @@
 """Which policy is best, by how much, and whether that is more than noise."""
 
-import math
 from dataclasses import dataclass
 
 import pandas as pd
@@ -62,17 +61,11 @@ def tone_of(metric: str, low: float, high: float) -> Tone:
     return ""
 
 
-def _margin(metric: str, difference: float, other: str, others_mean: float) -> str:
-    spec = metric_of(metric)
-    share = f" ({abs(difference / others_mean):.1%})" if others_mean else ""
-    return f"{spec.number(abs(difference))} {spec.unit}{share} {'above' if difference > 0 else 'below'} {other}"
-
-
-def _bounds(metric: str, difference: Interval) -> str:
-    if math.isnan(difference.low):
-        return ""
-    low, high = (metric_of(metric).number(bound, signed=True) for bound in (difference.low, difference.high))
-    return f"; 95% interval {low} to {high}"
+def _margin(finding: Finding, other: str, difference: Interval, with_interval: bool = False) -> str:
+    spec, size, others_mean = metric_of(finding.metric), abs(difference.mean), finding.means[other].mean
+    amount = spec.estimate(size, size + difference.high - difference.mean) if with_interval else spec.number(size)
+    share = f" ({size / others_mean:.1%})" if others_mean else ""
+    return f"{amount} {spec.unit}{share} {'above' if difference.mean > 0 else 'below'} {other}"
 
 
 def headline(finding: Finding) -> str:
@@ -82,7 +75,7 @@ def headline(finding: Finding) -> str:
         return f"{best} has a {spec.title.lower()} of {value}, with no other policy to compare it to."
     if lead.mean == 0:
         return f"{best} and {finding.second} share the {finding.superlative}, {value}."
-    margin = _margin(finding.metric, lead.mean, finding.second, finding.means[finding.second].mean)
+    margin = _margin(finding, finding.second, lead)
     if lead.count < 2:
         noise = "One seed cannot tell whether that is more than noise."
     else:
@@ -100,8 +93,7 @@ def card(finding: Finding, rows: pd.DataFrame, baseline: str) -> Card:
     if baseline in list(finding.means)[2:]:
         differences[baseline] = paired_interval(rows, metric, finding.best, baseline)
     lines = [
-        (_margin(metric, change.mean, other, finding.means[other].mean) if change.mean else f"The same as {other}")
-        + f"{_bounds(metric, change)}."
+        f"{_margin(finding, other, change, with_interval=True)}." if change.mean else f"The same as {other}."
         for other, change in differences.items()
     ]
     if lead.excludes_zero:

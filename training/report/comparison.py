@@ -1,6 +1,7 @@
 """The page of ``pamscod compare``."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -8,7 +9,7 @@ import pandas as pd
 from training.report import figures
 from training.report.answer import Finding, card, comparable_rows, find_best, headline, tone_of
 from training.report.details import read_details
-from training.report.metrics import condition_name, counted, metric_of
+from training.report.metrics import condition_name, counted, levels_name, metric_of
 from training.report.operation import failures_section, gaps, run_facts, sensors_section, solving_section
 from training.report.page import Cell, Chart, Page, Section, Table, policy_cell
 from training.report.reproduce import reproduce_run
@@ -18,11 +19,14 @@ from training.statistics import CONDITION, HEADLINE, interval, paired_interval
 from training.storage import Run
 
 _METRICS = (*HEADLINE, "car_delay_s")
+_COLUMNS = ["policy", *CONDITION, "seed", *_METRICS]
+"""The statistics filter their table hundreds of times, so they get no more than they need."""
 
 
 def comparison_page(run: Run) -> Page:
     looks, rows = policy_looks(run.manifest.policies), comparable_rows(run)
-    findings = {metric: found for metric in _METRICS if (found := find_best(rows, metric))}
+    scores = rows[_COLUMNS]
+    findings = {metric: found for metric in _METRICS if (found := find_best(scores, metric))}
     leading = [findings[metric] for metric in HEADLINE if metric in findings]
     details, warnings = read_details(run), gaps(run)
     if len(run.failures):
@@ -34,9 +38,9 @@ def comparison_page(run: Run) -> Page:
         )
     sections = []
     if leading:
-        sections.append(_ranking(rows, findings, run.manifest.baseline, looks))
+        sections.append(_ranking(scores, findings, run.manifest.baseline, looks))
     if len(run.rows):
-        sections.append(_conditions(run, looks))
+        sections.append(_conditions(replace(run, rows=run.rows[_COLUMNS]), looks))
     if leading:
         sections.append(_cars_and_buses(findings, looks))
     if len(run.rows):
@@ -54,7 +58,7 @@ def comparison_page(run: Run) -> Page:
         else "There is no answer yet: the policies have no finished episodes in common.",
         run_facts(run),
         warnings + details.warnings,
-        [card(finding, rows, run.manifest.baseline) for finding in leading],
+        [card(finding, scores, run.manifest.baseline) for finding in leading],
         [*sections, failures_section(run), reproduce_run(run)],
         looks,
     )
@@ -73,7 +77,7 @@ def _estimate(line: Any) -> Cell:
 
 def _reading_aid(baseline: str) -> str:
     return (
-        f"± is a 95% interval, which takes two seeds. The second line is the difference from {baseline}, paired by "
+        f"± is a 95% interval, given two seeds or more. The second line is the difference from {baseline}, paired by "
         "seed, and is called better or worse when its interval excludes zero."
     )
 
@@ -100,7 +104,7 @@ def _ranking(rows: pd.DataFrame, findings: Mapping[str, Finding], baseline: str,
     text = (
         f"Means over {counted(rows['seed'].nunique(), 'seed')} and {conditions} of demand and penetration. Every "
         "policy met the same traffic, so a paired difference can be clear where the intervals of two means overlap. "
-        "Intervals are not widened for the number of comparisons."
+        "Whiskers and ± are 95% intervals, not widened for the number of comparisons."
     )
     charts = [
         Chart(f"ranking-{_slug(metric)}", metric_of(metric).title, figures.ranking(found.means, metric, looks))
@@ -126,11 +130,11 @@ def _conditions(run: Run, looks: Looks) -> Section:
     for condition, other in (CONDITION, CONDITION[::-1]):
         levels = summary.groupby(other)[condition].nunique()
         if levels.max() < 2:
-            section.text.append(f"For curves against {condition}, give --{condition} several values.")
+            section.text.append(f"Curves against {condition} need a run with several values of it.")
             continue
         # The fullest series, and of those the one with the most traffic or the most probes.
         held = levels.index[levels == levels.max()].max()
-        caption = f"At {other} {held:g}. Bands are 95% intervals, where there are two seeds or more."
+        caption = f"At {levels_name(other, held)}. Whiskers are 95% intervals, given two seeds or more."
         for metric in metrics:
             figure = figures.against(summary[summary[other] == held], metric, condition, looks)
             title = f"{metric_of(metric).title} against {condition}"
@@ -155,8 +159,8 @@ def _cars_and_buses(findings: Mapping[str, Finding], looks: Looks) -> Section:
         return Section("Cars against buses", [f"No {'bus' if cars else 'car'} passed a signal in the measured time."])
     ahead = [policy for policy, bus in buses.means.items() if bus.mean < cars.means[policy].mean]
     text = (
-        f"Cars lose least with {cars.best}, and buses with {buses.best}. "
-        f"On average, buses lose less than cars with {', '.join(ahead) or 'no policy'}. Dwell at a stop is no delay."
+        f"On average, buses lose less time than cars under {', '.join(ahead) or 'no policy'}. "
+        "Dwell at a bus stop is no delay."
     )
     figure = figures.cars_and_buses(cars.means, buses.means, looks)
     caption = "Lower left is better; below the dotted line, buses lose less than cars. Crosses are 95% intervals."

@@ -26,13 +26,14 @@ def ranking(means: Mapping[str, Interval], metric: str, looks: Looks | None = No
     figure, axes = new_figure(spec.axis, "", 0.7 + 0.28 * len(means))
     values = np.array([(value.mean, value.high - value.mean) for value in means.values()])
     places, colours = np.arange(len(means)), [looks[policy].colour for policy in means]
-    axes.barh(places, values[:, 0], 0.62, color=colours)
-    axes.hlines(places, values[:, 0] - values[:, 1], values.sum(axis=1), INK, linewidth=1.1)
+    axes.barh(places, values[:, 0], 0.66, color=colours, alpha=0.25, linewidth=0)
+    axes.hlines(places, values[:, 0] - values[:, 1], values.sum(axis=1), colours, linewidth=1.6)
     ends = np.nansum(values, axis=1)
-    for place, mean, end in zip(places.tolist(), values[:, 0], ends, strict=True):
-        axes.annotate(spec.number(mean), (end, place), (4, 0), textcoords="offset points", va="center")
+    for place, (policy, mean, end) in enumerate(zip(means, values[:, 0], ends, strict=True)):
+        axes.plot(mean, place, looks[policy].marker, color=looks[policy].colour, markersize=7.5)
+        axes.annotate(spec.number(mean), (end, place), (7, 0), textcoords="offset points", va="center")
     axes.set_yticks(places, [as_label(policy) for policy in means], color=INK)
-    axes.set(ylim=(len(means) - 0.4, -0.6), xlim=(0, 1.16 * ends.max() or 1))
+    axes.set(ylim=(len(means) - 0.4, -0.6), xlim=(0, 1.2 * ends.max() or 1))
     axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     axes.grid(False, axis="y")
     return figure
@@ -48,11 +49,15 @@ def against(summary: pd.DataFrame, metric: str, condition: str, looks: Looks | N
     looks, (label, scale) = looks or policy_looks(lines["policy"]), _CONDITIONS[condition]
     figure, axes = new_figure(label, metric_of(metric).axis)
     levels = np.sort(lines[condition].unique().astype(float))
-    for policy, own in lines.groupby("policy", sort=False):
+    # Policies stand a little apart, so that their intervals do not hide each other.
+    count = lines["policy"].nunique()
+    offsets = (np.arange(count) - (count - 1) / 2) * np.ptp(levels) * min(0.008, 0.05 / count)
+    for (policy, own), offset in zip(lines.groupby("policy", sort=False), offsets, strict=True):
         look, points = looks[str(policy)], own.set_index(condition).reindex(levels)
         if points["mean"].notna().any():
-            axes.plot(levels * scale, points["mean"], label=as_label(policy), **look.line)
-            axes.fill_between(levels * scale, points["low"], points["high"], color=look.colour, alpha=0.12, linewidth=0)
+            x = (levels + offset * lines["high"].notna().any()) * scale
+            axes.plot(x, points["mean"], label=as_label(policy), **look.line)
+            axes.vlines(x, points["low"], points["high"], look.colour, linewidth=1, alpha=0.5)
     if len(levels) <= 10:
         axes.set_xticks(levels * scale, [f"{level * scale:g}" for level in levels])
     axes.set_ylim(bottom=max(axes.get_ylim()[0], 0))

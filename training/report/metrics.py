@@ -52,5 +52,9 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
+def levels_name(condition: str, *levels: float) -> str:
+    return f"{condition} " + ", ".join(f"{100 * x:g}%" if condition == "penetration" else f"{x:g}" for x in levels)
+
+
 def condition_name(demand: float, penetration: float) -> str:
-    return f"demand {demand:g}, penetration {100 * penetration:g}%"
+    return f"{levels_name('demand', demand)}, {levels_name('penetration', penetration)}"

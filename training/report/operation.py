@@ -8,7 +8,7 @@ import pandas as pd
 
 from training.report import figures
 from training.report.details import Details
-from training.report.metrics import Metric, condition_name, counted
+from training.report.metrics import Metric, condition_name, counted, levels_name
 from training.report.page import Cell, Chart, Listing, Section, Table, policy_cell
 from training.report.style import Looks
 from training.statistics import CONDITION
@@ -55,7 +55,7 @@ def run_facts(run: Run) -> list[str]:
     facts = [counted(len(run.rows), "finished episode"), counted(len({episode.seed for episode in asked}), "seed")]
     for condition in CONDITION:
         if levels := sorted({getattr(episode, condition) for episode in asked}):
-            facts.append(f"{condition} {', '.join(f'{level:g}' for level in levels)}")
+            facts.append(levels_name(condition, *levels))
     return [*facts, f"{settings['duration']} s after a warm-up of {settings['warmup']} s"]
 
 

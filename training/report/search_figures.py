@@ -62,8 +62,11 @@ def pareto_front(study: Study, look: Look) -> Figure:
     _scatter(axes, study, lambda trial: trial.values[first], second, look)
     front = sorted((study.trials[n].values[first], study.trials[n].values[second], n) for n in study.front)
     axes.plot([x for x, _, _ in front], [y for _, y, _ in front], color=look.colour, label="Pareto front")
+    last = np.full(2, np.inf)
     for x, y, number in front:
-        axes.annotate(str(number), (x, y), (8, 6), textcoords="offset points", fontsize=8)
+        if (np.abs((x, y) - last) > 0.05 * axes.dataLim.size).any():  # a closer number could not be read
+            axes.annotate(str(number), (x, y), (8, 6), textcoords="offset points", fontsize=8)
+            last = np.array((x, y))
     add_legend(figure)
     return figure
 

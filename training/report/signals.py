@@ -8,7 +8,7 @@ import pandas as pd
 
 from training.report import figures
 from training.report.details import APPROACH_VALUES, Details, has_all
-from training.report.metrics import condition_name, metric_of
+from training.report.metrics import condition_name, levels_name, metric_of
 from training.report.page import Cell, Chart, Section, Table, policy_cell
 from training.report.style import Looks
 from training.report.time_space import time_space
@@ -137,7 +137,7 @@ def cycles_section(run: Run, details: Details, looks: Looks) -> Section:
         own = series[series["signal"] == busiest]
         lines = own.assign(metric="cycle_s", mean=own["cycle_s"], low=math.nan, high=math.nan)
         figure = figures.against(lines, "cycle_s", "demand", looks)
-        caption = f"At {busiest}, the signal with the most traffic, and penetration {penetration:g}."
+        caption = f"At {busiest}, the signal with the most traffic, and {levels_name('penetration', penetration)}."
         section.charts.append(Chart("cycle-by-demand", "Cycle length against demand", figure, caption))
     table = _by_policy(cycles, [*CONDITION, "signal"], "cycle_s")
     cells = [

@@ -15,18 +15,20 @@ from training.report.style import INK, MUTED, WIDTH_IN, Look, as_label, styled
 _BANDS = {"green": ("#7fd6b4", 1.6), "yellow": ("#f2c200", 3.0), "red": ("#b3261e", 4.2)}
 _CAR = "#46546a"
 _HEADINGS = {"EB": "Eastbound", "WB": "Westbound", "NB": "Northbound", "SB": "Southbound"}
-_NAME_GAP_IN = 0.115
+_NAME_GAP_IN, _NAME_LETTERS = 0.115, 13
 
 
 @styled
 def time_space(trace: Mapping[str, Any], look: Look, width_in: float = WIDTH_IN) -> Figure:
     """``details["trace"]`` as a panel for each direction, with the signals in the same order in both."""
     directions = trace["directions"]
-    panel_in = min(1.7 + 0.16 * len(directions[0]["signals"]), 3.3)
+    panel_in = min(1.9 + 0.18 * len(directions[0]["signals"]), 3.5)
     height_in = len(directions) * (panel_in + 0.45) + 0.6
     # Fixed margins line the policies' diagrams up, and take half the time of a layout engine.
     figure = Figure((width_in, height_in))
-    margins = {"left": 0.68 / width_in, "right": 1 - 0.95 / width_in, "top": 1 - 0.27 / height_in}
+    names = [as_label(signal["name"], _NAME_LETTERS) for direction in directions for signal in direction["signals"]]
+    names_in = 0.15 + 0.068 * max(map(len, names))
+    margins = {"left": 0.68 / width_in, "right": 1 - names_in / width_in, "top": 1 - 0.27 / height_in}
     grid = figure.add_gridspec(len(directions), bottom=0.78 / height_in, hspace=0.45 / panel_in, **margins)
     for place, direction in enumerate(directions):
         axes = figure.add_subplot(grid[place])
@@ -65,5 +67,5 @@ def _draw_direction(axes: Axes, direction: Mapping[str, Any], look: Look, panel_
     at_m = -gap_m
     for signal in signals:
         at_m = max(signal["position_m"], at_m + gap_m)  # close signals' names would overlap
-        name = as_label(signal["name"], 13)
+        name = as_label(signal["name"], _NAME_LETTERS)
         axes.text(1.015, at_m, name, transform=axes.get_yaxis_transform(), va="center", fontsize=8, color=MUTED)

@@ -1,0 +1,83 @@
+"""The findings, on numbers small enough to work out on paper."""
+
+import math
+from types import SimpleNamespace
+
+import pandas as pd
+import pytest
+
+from training.report.answer import card, comparable_rows, find_best, headline
+from training.report.details import mean_cycle_s
+from training.report.metrics import metric_of
+
+NEMA = [[1, 0, 0], [2, 0, 0], [5, 1, 0], [6, 1, 0], [4, 0, 1], [8, 1, 1]]
+
+
+def table(metric="person_delay_s", demand=1.0, **by_policy):
+    return pd.DataFrame(
+        {"policy": policy, "demand": demand, "penetration": 1.0, "seed": seed, metric: value}
+        for policy, values in by_policy.items()
+        for seed, value in enumerate(values)
+    )
+
+
+def comparable(rows, failed=()):
+    return comparable_rows(SimpleNamespace(rows=rows, failures=pd.DataFrame({"policy": list(failed)})))
+
+
+@pytest.mark.parametrize(
+    ("values", "expected"),
+    [
+        # The means' own intervals overlap widely; only pairing shows the lead.
+        ({"a": [12, 23, 34], "b": [9.1, 20, 30.9]}, "b has the lowest person delay, 3.0 s/signal (13.0%) below a."),
+        ({"a": [12, 23, 34], "b": [9.1, 20, 30.9]}, "Over 3 seeds, that is more than noise."),
+        ({"a": [12, 23, 34], "b": [20, 10, 30]}, "Over 3 seeds, that cannot be told from noise."),
+        ({"a": [50], "b": [10]}, "One seed cannot tell"),
+        ({"a": [5, 7], "b": [5, 7]}, "a and b share the lowest person delay, 6.0 s/signal."),
+        ({"a": [5, 7]}, "no other policy"),
+    ],
+)
+def test_the_headline(values, expected):
+    assert expected in headline(find_best(table(**values), "person_delay_s"))
+
+
+def test_a_card_measures_against_the_second_and_the_baseline_and_more_throughput_is_better():
+    rows = table("throughput_vph", base=[800, 800], near=[990, 1010], top=[1000, 1040])
+    found = card(find_best(rows, "throughput_vph"), rows, "base")
+    # With one degree of freedom t is 12.706; the standard errors are 10 and 20.
+    assert found.lines == ["20 ± 127 veh/h (2.0%) above near.", "220 ± 254 veh/h (27.5%) above base."]
+    assert (found.subject.text, found.value, found.verdict) == ("top", "1,020", "Lead is within noise")
+
+
+def test_a_metric_that_no_policy_has_gives_no_finding():
+    assert find_best(table("bus_delay_s", a=[math.nan], b=[math.nan]), "bus_delay_s") is None
+
+
+def test_a_policy_cannot_win_on_the_episodes_that_it_survived():
+    assert set(comparable(table(a=[10, 90], b=[11]), failed=["b"])["policy"]) == {"a"}
+
+
+def test_a_policy_cannot_win_by_lacking_a_hard_seed_or_demand():
+    rows = pd.concat([table(a=[10, 90], b=[11]), table(demand=2.0, a=[200, 300])], ignore_index=True)
+    finding = find_best(comparable(rows), "person_delay_s")
+    assert {policy: mean.mean for policy, mean in finding.means.items()} == {"a": 10, "b": 11}
+
+
+def test_a_small_difference_is_not_written_as_zero():
+    assert [metric_of("bus_delay_s").number(value) for value in (0.004, 0, 12.34)] == ["0.004", "0.0", "12.3"]
+
+
+def test_cycles_are_counted_once_for_both_rings_and_with_skipped_phases():
+    def cycle(at_s, lefts):
+        main = [(0, 0, 8), (2, 0, 12), (1, 12, 30), (3, 16, 30)] if lefts else [(1, 0, 30), (3, 0, 30)]
+        return [(phase, at_s + start, at_s + end) for phase, start, end in [*main, (4, 35, 45), (5, 35, 45)]]
+
+    greens = [green for at_s, lefts in ((0, 1), (50, 0), (150, 1), (210, 0), (290, 1)) for green in cycle(at_s, lefts)]
+    assert mean_cycle_s(greens, NEMA, warmup_s=0) == 80
+    assert mean_cycle_s(greens, NEMA, warmup_s=100) == 70
+    assert math.isnan(mean_cycle_s(greens, NEMA, warmup_s=250))
+
+
+def test_going_back_to_a_left_turn_starts_a_cycle_without_the_side_street():
+    greens = [(phase, 40 * n + start, 40 * n + start + 10) for n in range(4) for phase, start in ((0, 0), (1, 15))]
+    assert mean_cycle_s(greens, NEMA, warmup_s=0) == 40

@@ -1,0 +1,37 @@
+"""The report in a real browser."""
+
+import shutil
+
+import pytest
+
+
+@pytest.fixture(scope="module")
+def browser():
+    program = shutil.which("chromium") or shutil.which("chromium-browser")
+    if program is None:
+        pytest.skip("needs chromium on PATH")
+    with pytest.importorskip("playwright.sync_api").sync_playwright() as playwright:
+        running = playwright.chromium.launch(executable_path=program, args=["--disable-gpu", "--disable-quic"])
+        yield running
+        running.close()
+
+
+@pytest.mark.parametrize("kind", ["comparison", "study"])
+def test_the_file_alone_loads_cleanly_and_fits_laptop_and_phone(browser, kind, request, tmp_path):
+    address = shutil.copy(request.getfixturevalue(kind) / "report.html", tmp_path / "alone.html").as_uri()
+    page, complaints, requests = browser.new_page(), [], []
+    page.on("console", lambda message: complaints.append(message.text))
+    page.on("pageerror", complaints.append)
+    page.on("request", lambda sent: requests.append(sent.url))
+    page.goto(address)
+    page.evaluate("document.querySelectorAll('details').forEach(part => part.open = true)")
+
+    widths = page.evaluate("[...document.images].map(image => image.naturalWidth)")
+    assert len(widths) > 3 and min(widths) > 0
+    for width in (1280, 360):
+        page.set_viewport_size({"width": width, "height": 740})
+        assert page.evaluate("document.documentElement.scrollWidth") <= width
+        first_card = page.locator("article").first.bounding_box()
+        assert first_card["y"] < 740
+    assert complaints == []
+    assert [url for url in requests if not url.startswith("data:")] == [address]
