@@ -129,11 +129,12 @@ def _traffic(
         scenario, demand=demand, duration=duration, warmup=warmup, sensors=policy.sensors, reward=None
     ) as env:
         observation, _ = env.reset(seed=seed)
-        policy.reset(env.site)
-        streams = find_streams(env.site)
+        site: Site = env.site
+        policy.reset(site)
+        streams = find_streams(site)
         for second in range(warmup + duration):
             if second >= warmup and second % _SAMPLE_S == 0:
-                seen = clusters.read_probes(env.site, streams, observation, params)
+                seen = clusters.read_probes(site, streams, observation, params)
                 for stream, probes in zip(streams, seen, strict=True):
-                    yield env.site, stream, [probe for probe in probes if not probe.bus]
+                    yield site, stream, [probe for probe in probes if not probe.bus]
             observation, *_ = env.step(policy.act(observation))

@@ -8,6 +8,7 @@ from pamscod_env import NO_PHASE
 from policies.pamscod.timing import Green, Key, Timing
 
 _FALLBACK_GREEN = 0.35
+_TOLERANCE_S = 1e-3
 
 
 @dataclass(frozen=True)
@@ -34,11 +35,12 @@ class SignalPlan:
 def legal_plan(timing: Timing, wanted_end_s: Callable[[Green, int], float]) -> SignalPlan:
     """The plan in whole seconds that keeps every limit and is nearest to the wanted ends.
 
-    ``wanted_end_s`` takes a green and the time at which its group begins.
+    ``wanted_end_s`` takes a green and the time at which its group begins. Ends are rounded up: an
+    optimal green ends just as its last vehicle passes, and any less would leave that one behind.
     """
 
     def nearest(green: Green, low: int, high: int) -> int:
-        return min(max(math.floor(wanted_end_s(green, begin_s) + 0.5), low), high)
+        return min(max(math.ceil(wanted_end_s(green, begin_s) - _TOLERANCE_S), low), high)
 
     greens: dict[Key, tuple[int, int]] = {}
     begin_s = 0

@@ -18,7 +18,7 @@ from policies.pamscod.platoons import Recogniser
 from policies.pamscod.problem import Problem
 from policies.pamscod.regression import load_coefficients
 from policies.pamscod.solver import Limits, Solution, solve
-from policies.pamscod.start.search import assign, compile_search, starting_plans
+from policies.pamscod.start.search import assign, compile_search, repaired, starting_plans
 from policies.pamscod.timing import lay_out
 from policies.status import SignalStatus, read_status
 
@@ -99,4 +99,4 @@ class Planner:
             solutions.append(solution)
             if solution:
                 plans |= {signal: plan_from_ends(problem.timings[signal], solution.ends_s) for signal in core}
-        return Decision(self.site, problem, plans, tuple(solutions))
+        return Decision(self.site, problem, repaired(problem, plans) if tight else plans, tuple(solutions))

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from policies.pamscod.start.tables import Tables
 
 _STEPS_S = np.array([1, 1, 2, 2, 3, 4, 6, 9, 14, 22])
-_HOTTEST, _COLDEST, _SWEEPS = 0.03, 0.0005, 30
+_SWEEPS = 30
 
 
 class State(NamedTuple):
@@ -153,13 +153,13 @@ def _move(t: Tables, s: State, signal: int, changed: int, step: int, kind: int) 
 
 
 @njit(cache=True)
-def anneal(t: Tables, s: State, moves: int) -> None:
-    """Simulated annealing, signal by signal in sweeps, from a fixed seed."""
+def anneal(t: Tables, s: State, moves: int, hottest: float, coldest: float) -> None:
+    """Simulated annealing, signal by signal in sweeps, from a fixed seed. Heat is a share of the signal's cost."""
     random = 12345
     kept_start, kept_end = s.start.copy(), s.end.copy()
     total_cost(t, s)
     for sweep in range(_SWEEPS):
-        heat = _HOTTEST * (_COLDEST / _HOTTEST) ** (sweep / (_SWEEPS - 1))
+        heat = hottest * (coldest / hottest) ** (sweep / (_SWEEPS - 1))
         for signal in range(len(t.signals)):
             first = t.groups[t.signals[signal].group_from].green_from
             stop = t.groups[t.signals[signal].group_to - 1].green_to

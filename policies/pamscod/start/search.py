@@ -9,13 +9,18 @@ from policies.pamscod.problem import Assignment, Problem
 from policies.pamscod.start.scoring import State, anneal, total_cost
 from policies.pamscod.start.tables import tabulate
 
+_HOT, _COOL, _FROZEN = 0.03, 0.001, 1e-9
+
 
 def starting_plans(problem: Problem) -> dict[int, SignalPlan]:
     """The fallback plan, improved by ``search_moves`` moves for each signal."""
-    state = _state(problem, {signal: fallback_plan(timing) for signal, timing in problem.timings.items()})
-    anneal(tabulate(problem), state, problem.params.search_moves)
-    ends_s = {green.key: end for green, end in zip(problem.greens, state.end.tolist(), strict=True)}
-    return {signal: plan_from_ends(timing, ends_s) for signal, timing in problem.timings.items()}
+    plans = {signal: fallback_plan(timing) for signal, timing in problem.timings.items()}
+    return _annealed(problem, plans, problem.params.search_moves, _HOT, _COOL)
+
+
+def repaired(problem: Problem, plans: Mapping[int, SignalPlan]) -> dict[int, SignalPlan]:
+    """Win back what rounding to whole seconds has lost, by moves that lower the cost."""
+    return _annealed(problem, plans, problem.params.search_moves // 3, _FROZEN, _FROZEN)
 
 
 def assign(problem: Problem, plans: Mapping[int, SignalPlan]) -> tuple[Assignment, float]:
@@ -30,8 +35,17 @@ def compile_search(problem: Problem) -> None:
     """Have numba compile or load the search now, so that no re-plan waits for it."""
     state = _state(problem, {signal: fallback_plan(timing) for signal, timing in problem.timings.items()})
     tables = tabulate(problem)
-    anneal(tables, state, 0)
+    anneal(tables, state, 0, _HOT, _COOL)
     total_cost(tables, state)
+
+
+def _annealed(
+    problem: Problem, plans: Mapping[int, SignalPlan], moves: int, hottest: float, coldest: float
+) -> dict[int, SignalPlan]:
+    state = _state(problem, plans)
+    anneal(tabulate(problem), state, moves, hottest, coldest)
+    ends_s = {green.key: end for green, end in zip(problem.greens, state.end.tolist(), strict=True)}
+    return {signal: plan_from_ends(timing, ends_s) for signal, timing in problem.timings.items()}
 
 
 def _state(problem: Problem, plans: Mapping[int, SignalPlan]) -> State:

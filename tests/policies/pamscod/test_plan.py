@@ -39,7 +39,7 @@ def check(random, signals, streams, calls):
     for index, controller in enumerate(controllers):
         timing = problem.timings[index]
         solved = plan_from_ends(timing, solution.ends_s)
-        assert all(abs(end - solution.ends_s[key]) < 0.501 for key, (_, end) in solved.greens.items())
+        assert all(-0.01 < end - solution.ends_s[key] < 1 for key, (_, end) in solved.greens.items())
         if len({controller.signal.phases[green.key[1]].barrier for green in timing.greens if green.key[2]}) == 1:
             continue  # with one side of the barrier in use, the controller just holds its green
         calling = {flow.phase for flow in problem.flows if flow.signal == index} if calls else ()
