@@ -67,12 +67,13 @@ class Detection:
             lanes = self._extending[phase]
             if is_latching and (self._latch == "lane" or (self._latch == "phase" and not before)):
                 lanes = before or set()
+            lanes = {d for d in lanes if self._stood_s[d] < _STANDING_S}  # its first vehicle needs another phase
             passage_s = self._passage_s[phase]
             self._flowing[phase] = {d for d in lanes if readings.occupied[d] or readings.gap_s[d] < passage_s}
 
     def _watch_for_block(self, wire: _Wire, count: int, green_s: dict[int, int]) -> None:
-        is_green = any(green_s.get(phase, 0) > 0 for phase in wire.served_by)
-        stands = is_green and count == self._count[wire.detector]
+        green_for_s = max(green_s.get(phase, 0) for phase in wire.served_by | wire.blocked_calls)
+        stands = green_for_s > 0 and count == self._count[wire.detector]
         self._stood_s[wire.detector] = self._stood_s[wire.detector] + 1 if stands else 0
         self._count[wire.detector] = count
         if not wire.blocked_calls.isdisjoint(green_s):
