@@ -6,21 +6,19 @@ import numpy as np
 from numba import njit
 from numpy.typing import ArrayLike
 
-from pamscod_env import NO_PHASE, Observation, Site
+from pamscod_env import Observation, Site
 from policies.base import Parameters, PlanRecord, Policy
 from policies.realtime.forecast import Forecast
 from policies.realtime.groups import Groups
 from policies.realtime.parameters import RealtimeParameters
-from policies.realtime.plan import Ints, first_plan, move_on, request, rings_of
+from policies.realtime.planner import SignalPlanner
 from policies.realtime.score import Floats, Queues
-from policies.realtime.search import improve
 from policies.realtime.tracking import Probes, Tracker
 from policies.status import read_status
 
 _BEYOND_HORIZON_S = 30
 """How much longer a vehicle that the plan leaves waiting is taken to wait."""
 _BLOCKED_S = 10
-_REST_S = 15
 
 
 class PamscodRt(Policy):
@@ -37,36 +35,22 @@ class PamscodRt(Policy):
         params, self.plans = self.params, []
         self.groups = groups = Groups(site)
         self._tracker, self._forecast = Tracker(site, groups, params), Forecast(site, groups, params)
-        self.rings = [rings_of(signal) for signal in site.signals]
-        self.tables = [first_plan(rings) for rings in self.rings]
-        self._active = [signal.phase_sets[0] for signal in site.signals]
-        self._random = np.array([site.seed], np.int64)
+        self.planners = [SignalPlanner(signal, site.seed + index) for index, signal in enumerate(site.signals)]
         self._planned_at_s: int | None = None
         self._departures = np.zeros((groups.count, params.horizon_s))
         self._discount = np.exp(-np.arange(params.horizon_s + _BEYOND_HORIZON_S) / params.discount_s)
         self._delay_ended = np.cumsum(self._discount[::-1])[::-1][: params.horizon_s]
-        self.queues: list[Queues] = []
 
     def act(self, observation: Observation) -> ArrayLike:
         time_s = int(observation["time_s"][0])
-        self._follow_controller(observation)
+        for planner, status in zip(self.planners, read_status(self.site, observation), strict=True):
+            planner.follow(status)
         if self._planned_at_s is None or time_s - self._planned_at_s >= self.params.replan_s:
             started = time.perf_counter()
             self._plan(observation, time_s - (self._planned_at_s or 0))
             self._planned_at_s = time_s
             self.plans.append(PlanRecord(time.perf_counter() - started))
-        return [
-            signal.action_of[tuple(request(rings, table).tolist())]
-            for signal, rings, table in zip(self.site.signals, self.rings, self.tables, strict=True)
-        ]
-
-    def _follow_controller(self, observation: Observation) -> None:
-        for index, status in enumerate(read_status(self.site, observation)):
-            signal, rings = self.site.signals[index], self.rings[index]
-            if status.active != self._active[index] and signal.crosses(self._active[index], status.active):
-                move_on(rings, self.tables[index], signal.barrier_of(status.active))
-            self._active[index] = rings.active[:] = status.active
-            rings.green_s[:] = status.green_s
+        return [planner.action() for planner in self.planners]
 
     def _plan(self, observation: Observation, passed_s: int) -> None:
         groups, params, tracker, forecast = self.groups, self.params, self._tracker, self._forecast
@@ -108,8 +92,7 @@ class PamscodRt(Policy):
         unstopped = params.stop_cost_s * self._discount[: params.horizon_s]
         is_calling = (arrived[:, 4] > 0.5) & (flowing < 2) & (tracker.red_s > 0)
 
-        self.queues = []
-        for index, rings in enumerate(self.rings):
+        for index, planner in enumerate(self.planners):
             own, own_buses = slice(*groups.bounds[index : index + 2]), slice(*bus_bounds[index : index + 2])
             foes = groups.foes[index] if params.permitted else np.empty((own.stop - own.start, 0), np.int64)
             queues = Queues(
@@ -128,15 +111,8 @@ class PamscodRt(Policy):
                 float(params.start_loss_s),
                 float(params.usable_yellow_s),
             )
-            self.queues.append(queues)
-            rings.limit_s[:] = rings.max_s[rings.active]
-            if not is_calling[own].any():  # the maximum holds only against a call
-                np.maximum(rings.limit_s, rings.green_s + _REST_S, out=rings.limit_s)
-            free_in_s = min(
-                rings.min_s[p] - s for p, s in zip(rings.active, rings.green_s, strict=True) if p != NO_PHASE
-            )
-            moves = params.moves if free_in_s < params.replan_s else params.moves // 4
-            improve(rings, queues, self.tables[index], moves, self._random, self._departures[own])
+            moves = params.moves if planner.bound_s < params.replan_s else params.moves // 8
+            planner.search(queues, moves, bool(is_calling[own].any()), self._departures[own])
 
 
 @njit(cache=True)

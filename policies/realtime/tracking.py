@@ -15,6 +15,7 @@ _PRIOR_VPH = {"through": 200.0, "left": 50.0, "right": 50.0}
 """Per lane, until there are counts."""
 _PRIOR_S = 30.0
 _STUCK_S = 6
+_PER_ZONE = 2.0
 
 
 @dataclass(frozen=True)
@@ -105,10 +106,12 @@ class Tracker:
                 )
             self._measure_queues(probes, is_stopped, has_joined, flowing)
             if self._params.detectors:
-                recent = groups.total(groups.user, (observation["detector_gap_s"] <= 1)[groups.detector])
+                recent = groups.total(groups.user, observation["detector_occupied"][groups.detector])
                 unseen = occupied - groups.total(probes.queue, near)
                 least = np.where(flowing > 0, self._params.kappa * (1 - self._site.penetration) * occupied, unseen)
-                self.hidden = np.maximum(self.hidden * (recent > 0), least)
+                # A queue that reaches back beyond the zones fills every lane of them.
+                most = np.where(recent >= groups.lanes, np.inf, recent * _PER_ZONE)
+                self.hidden = np.maximum(np.minimum(self.hidden, most), least)
             self.hidden = np.clip(self.hidden, 0, groups.lanes * groups.length_m / self._site.spacing_m)
 
     def _learn_flows(self, passed_s: float, entered: NDArray) -> None:
@@ -135,4 +138,6 @@ class Tracker:
         np.maximum.at(tail_m, probes.queue[rows], probes.distance_m[rows])
         standing = groups.lanes * tail_m / self._site.spacing_m + (groups.lanes + 1) / 2
         measured = np.maximum(standing - groups.total(probes.queue, is_stopped), 0)
+        # One that stops far behind the expected tail has stopped for something else, such as a bus.
+        measured = np.minimum(measured, self.hidden + 2 * np.sqrt(self.hidden + 1))
         self.hidden = np.where(tail_m >= 0, 0.3 * self.hidden + 0.7 * measured, self.hidden)

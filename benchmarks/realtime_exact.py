@@ -1,0 +1,116 @@
+"""How far ``pamscod-rt``'s search is from the optimum of its own queue model.
+
+python benchmarks/realtime_exact.py [--snapshots N]
+
+The optimum comes from a time-indexed MILP, which shares no code with the search. It covers the
+linear part of the model on one eight-phase signal: protected movements and equal clearances, without
+buses, stop costs or maximum greens.
+"""
+
+import argparse
+from itertools import combinations, product
+
+import numpy as np
+import pyomo.environ as pyo
+
+from pamscod_env import ArterialEnv
+from pamscod_env.scenario.corridor.build import build_corridor
+from pamscod_env.scenario.corridor.schema import CorridorSpec
+from policies import make_policy
+from policies.realtime.search import improve
+
+HORIZON_S = 45
+LINEAR = {"stop_cost_s": 0, "start_loss_s": 2, "usable_yellow_s": 1, "blocking": False, "horizon_s": HORIZON_S}
+
+
+def junction():
+    approaches = {
+        heading: {"lanes": "L T T", "length_m": 300, "left": {"vph": 140, "phase": left}, "through": {"vph": 650}}
+        for heading, left in (("EB", 5), ("NB", 3), ("WB", 1), ("SB", 7))
+    }
+    timing = dict.fromkeys(("main", "cross", "left"), {"max_green_s": 600, "yellow_s": 3})  # noqa: RUF024
+    signals = [{"name": "A", "position_m": 0, "approaches": approaches}]
+    return build_corridor(CorridorSpec.model_validate({"timing": timing, "signals": signals}))
+
+
+def add_rings(model, signal, rings):
+    """Each ring is one unit of flow through time; all rings enter and leave a barrier group together."""
+    seconds, phases = range(HORIZON_S), range(len(signal.phases))
+    clearance_s = signal.phases[0].clearance_s
+    running = {int(phase): -int(green_s) for phase, green_s in zip(rings.active, rings.green_s, strict=True)}
+
+    def ends(phase, start):
+        return range(min(max(start + signal.phases[phase].min_green_s, 0), HORIZON_S), HORIZON_S + 1)
+
+    model.running = pyo.Var([(p, s, e) for p, s in running.items() for e in ends(p, s)], domain=pyo.Binary)
+    model.green = pyo.Var([(p, s, e) for p in phases for s in seconds for e in ends(p, s)], domain=pyo.Binary)
+    pairs = [pair for group in signal.groups for ring in group for pair in combinations(ring, 2)]
+    model.follows = pyo.Var(pairs, seconds, domain=pyo.NonNegativeReals)
+    model.first, model.last = (pyo.Var(phases, seconds, domain=pyo.NonNegativeReals) for _ in range(2))
+    model.rules = pyo.ConstraintList()
+    greens = [*model.running.items(), *model.green.items()]
+    cleared = {}
+    for (phase, _, end), chosen in greens:
+        cleared.setdefault((phase, end + clearance_s), []).append(chosen)
+
+    for phase, start in running.items():
+        model.rules.add(sum(model.running[phase, start, end] for end in ends(phase, start)) == 1)
+    for phase, t in product(phases, seconds):
+        before = sum(model.follows[p, q, t] for p, q in pairs if q == phase)
+        after = sum(model.follows[p, q, t] for p, q in pairs if p == phase)
+        model.rules.add(sum(model.green[phase, t, end] for end in ends(phase, t)) == model.first[phase, t] + before)
+        model.rules.add(sum(cleared.get((phase, t), [])) == model.last[phase, t] + after)
+    for t in seconds:
+        model.rules.add(sum(model.first[p, t] for p in phases) == sum(model.last[p, t] for p in phases))
+        for (one, other), crossing in product(signal.groups, (model.first, model.last)):
+            model.rules.add(sum(crossing[p, t] for p in one) == sum(crossing[p, t] for p in other))
+    return greens
+
+
+def optimum(signal, rings, queues):
+    """The greatest worth that any legal plan has."""
+    model = pyo.ConcreteModel()
+    greens = add_rings(model, signal, rings)
+    model.leaving = pyo.Var(range(len(queues.rate)), range(HORIZON_S), domain=pyo.NonNegativeReals)
+    for (queue, t), leaving in model.leaving.items():
+        flowing = sum(
+            chosen
+            for (phase, start, end), chosen in greens
+            if queues.right_of_way[queue, phase] and start + queues.start_loss_s <= t < end + queues.usable_yellow_s
+        )
+        model.rules.add(leaving <= queues.rate[queue] * flowing)
+        model.rules.add(sum(model.leaving[queue, s] for s in range(t + 1)) <= queues.arrived[queue, t])
+    model.worth = pyo.Objective(expr=sum(queues.value[key] * x for key, x in model.leaving.items()), sense=pyo.maximize)
+    pyo.assert_optimal_termination(pyo.SolverFactory("highs").solve(model, options={"mip_rel_gap": 1e-6, "threads": 1}))
+    return pyo.value(model.worth)
+
+
+def compare(snapshots):
+    """For each snapshot, the delay of the plan in use, of a long search, and of the optimum."""
+    policy = make_policy("pamscod-rt", **LINEAR)
+    with ArterialEnv(junction(), warmup=0, duration=61 + 26 * snapshots) as env:
+        observation, _ = env.reset(seed=0)
+        policy.reset(env.site)
+        for second in range(61 + 26 * snapshots):
+            action = policy.act(observation)
+            if second > 60 and second % 26 == 8:
+                planner = policy.planners[0]
+                rings, queues = planner.rings, planner.queues
+                rings.limit_s[:] = 600
+                unserved = (np.diff(queues.arrived, prepend=0) * queues.value).sum()
+                worths = [
+                    improve(rings, queues, planner.plan.copy(), moves, np.array([1]), np.zeros_like(queues.arrived))
+                    for moves in (0, 100_000)
+                ]
+                yield unserved - np.array([*worths, optimum(env.site.signals[0], rings, queues)])
+            observation = env.step(action)[0]
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--snapshots", type=int, default=20)
+    delays = np.array(list(compare(parser.parse_args().snapshots)))
+    for name, gaps in zip(("as it runs", "100,000 moves"), (delays[:, :2] / delays[:, 2:] - 1).T, strict=True):
+        print(
+            f"{name}: mean {gaps.mean():.2%} over the optimum, worst {gaps.max():.2%}, optimal in {(gaps < 1e-5).sum()} of {len(gaps)}"
+        )

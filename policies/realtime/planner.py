@@ -1,0 +1,51 @@
+"""One signal's plan, kept in step with its controller."""
+
+import numpy as np
+
+from pamscod_env import NO_PHASE
+from pamscod_env.signals.structure import Signal
+from policies.realtime.plan import first_plan, move_on, request, rings_of
+from policies.realtime.score import Floats, Queues
+from policies.realtime.search import improve
+from policies.status import SignalStatus
+
+_REST_S = 15
+"""How far past its maximum a green may be planned while nothing calls against it."""
+
+
+class SignalPlanner:
+    queues: Queues
+    """What the latest search was given."""
+
+    def __init__(self, signal: Signal, seed: int) -> None:
+        self.signal = signal
+        self.rings = rings_of(signal)
+        self.plan = first_plan(self.rings)
+        self._status = SignalStatus(signal.phase_sets[0], (0,) * signal.ring_count)
+        self._random = np.array([seed], np.int64)
+
+    def follow(self, status: SignalStatus) -> None:
+        """Take in where the controller is, which need not be where the plan wanted it."""
+        if status.active != self._status.active and self.signal.crosses(self._status.active, status.active):
+            move_on(self.rings, self.plan, self.signal.barrier_of(status.active))
+        self._status = status
+        self.rings.active[:], self.rings.green_s[:] = status.active, status.green_s
+
+    @property
+    def bound_s(self) -> int:
+        """For how long minimum greens leave nothing to decide."""
+        rings = zip(self._status.active, self._status.green_s, strict=True)
+        return min(self.signal.phases[phase].min_green_s - green_s for phase, green_s in rings if phase != NO_PHASE)
+
+    def search(self, queues: Queues, moves: int, has_call: bool, departures: Floats) -> None:
+        """Improve the plan, and write the departures that it gives."""
+        rings, self.queues = self.rings, queues
+        rings.limit_s[:] = rings.max_s[rings.active]
+        if not has_call:
+            np.maximum(rings.limit_s, rings.green_s + _REST_S, out=rings.limit_s)
+        improve(rings, queues, self.plan, moves, self._random, departures)
+
+    def action(self) -> int:
+        if self.bound_s > 0:
+            return self.signal.action_of[self._status.active]
+        return self.signal.action_of[tuple(request(self.rings, self.plan).tolist())]
