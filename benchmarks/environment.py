@@ -1,0 +1,141 @@
+"""The environment beside bare libsumo and sumo-rl, and its memory.
+
+python benchmarks/environment.py [--duration S] [--repeats N] [--memory]
+"""
+
+import argparse
+import os
+import time
+from collections import defaultdict
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from xml.etree import ElementTree
+
+import psutil
+
+from pamscod_env import ArterialEnv
+from pamscod_env.scenario.load import bundled_path
+from pamscod_env.sumo_tools import load_libsumo
+from policies import make_policy
+
+
+def record(folder, duration):
+    """An actuated episode's requests, and the states that SUMO showed for them."""
+    policy, actions = make_policy("actuated"), []
+    with ArterialEnv(warmup=0, duration=duration, sensors=policy.sensors, sumo_output=folder) as env:
+        observation, _ = env.reset(seed=0)
+        policy.reset(env.site)
+        for _ in range(duration):
+            actions.append(policy.act(observation))
+            observation = env.step(actions[-1])[0]
+    states = defaultdict(list)
+    for switch in ElementTree.parse(folder / "signals.xml").getroot():
+        states[round(float(switch.get("time")))].append((switch.get("id"), switch.get("state")))
+    return actions, states
+
+
+def bare(folder, states, duration):
+    """The same traffic and states with no detector and no output."""
+    sumo = load_libsumo()
+    files = ["-n", folder / "network.net.xml", "-r", folder / "routes.rou.xml", "-a", folder / "scenario0.add.xml"]
+    options = ["--seed", "0", "--time-to-teleport", "-1", "--collision.action", "warn", "-W", "--no-step-log"]
+    sumo.start(["sumo", *map(str, files), *options])
+    for second in range(duration):
+        for signal, state in states.get(second, ()):
+            sumo.trafficlight.setRedYellowGreenState(signal, state)
+        sumo.simulationStep()
+    sumo.close()
+
+
+def replay(actions, **options):
+    with ArterialEnv(warmup=0, duration=len(actions), **options) as env:
+        env.reset(seed=0)
+        for action in actions:
+            env.step(action)
+
+
+def ours_on_ingolstadt():
+    options = {"sensors": ["controller", "lanes"], "decision_s": 5, "warmup": 0, "duration": 3600}
+    with ArterialEnv("ingolstadt7", **options) as env:
+        env.reset(seed=0)
+        for step in range(720):
+            env.step([step // 4 % size for size in env.site.action_sizes])
+
+
+def sumo_rl_on_ingolstadt():
+    os.environ["LIBSUMO_AS_TRACI"] = "1"
+    import sumo_rl
+
+    stem = str(bundled_path("ingolstadt7").with_suffix(""))
+    quiet = {"sumo_warnings": False, "additional_sumo_cmd": "--no-step-log", "add_system_info": False}
+    env = sumo_rl.SumoEnvironment(
+        f"{stem}.net.xml", f"{stem}.rou.xml", begin_time=57600, num_seconds=3600, yellow_time=3, sumo_seed=0, **quiet
+    )
+    env.reset()
+    for step in range(720):
+        env.step({name: step // 4 % signal.num_green_phases for name, signal in env.traffic_signals.items()})
+    env.close()
+
+
+def race(runs, repeats):
+    """The best wall time of each, taken in turns so that all meet the same machine."""
+    best = dict.fromkeys(runs, float("inf"))
+    for _ in range(repeats):
+        for name, run in runs.items():
+            started = time.perf_counter()
+            run()
+            best[name] = min(best[name], time.perf_counter() - started)
+    reference = next(iter(best.values()))
+    for name, seconds in best.items():
+        print(f"{name:50} {seconds:6.2f} s  {seconds / reference:5.2f} x")
+
+
+def memory(hours, demand):
+    def megabytes():
+        return round(psutil.Process().memory_info().rss / 2**20)
+
+    policy, hourly = make_policy("actuated"), []
+    with ArterialEnv(demand=demand, warmup=0, duration=3600 * hours) as env:
+        observation, _ = env.reset(seed=0)
+        policy.reset(env.site)
+        for second in range(3600 * hours):
+            observation = env.step(policy.act(observation))[0]
+            if second % 3600 == 3598:
+                hourly.append(megabytes())
+    print(f"MB after each hour of one episode: {hourly}; after its metrics: {megabytes()}")
+    after = []
+    with ArterialEnv(warmup=0, duration=30, decision_s=30) as env:
+        for _ in range(100):
+            env.reset()
+            env.step([3] * 8)
+            after.append(megabytes())
+    print(f"MB after every tenth of 100 episodes: {after[9::10]}")
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--duration", type=int, default=900)
+    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--memory", action="store_true", help="measure memory instead; it takes minutes")
+    parser.add_argument("--hours", type=int, default=10)
+    parser.add_argument("--demand", type=float, default=1.0, help="for the long episode")
+    arguments = parser.parse_args()
+    if arguments.memory:
+        memory(arguments.hours, arguments.demand)
+        return
+    with TemporaryDirectory() as name:
+        actions, states = record(Path(name), arguments.duration)
+        basic = ["controller", "detectors"]
+        runs = {
+            "Speedway, bare libsumo": lambda: bare(Path(name), states, arguments.duration),
+            "status and detectors, no reward": lambda: replay(actions, sensors=basic, reward=None),
+            "status and detectors, reward each second": lambda: replay(actions, sensors=basic),
+            "every probe each second, no reward": lambda: replay(actions, reward=None),
+            "every probe each second, reward each second": lambda: replay(actions),
+        }
+        race(runs, arguments.repeats)
+    race({"ingolstadt7, sumo-rl": sumo_rl_on_ingolstadt, "ingolstadt7, ours": ours_on_ingolstadt}, arguments.repeats)
+
+
+if __name__ == "__main__":
+    main()
