@@ -2,7 +2,7 @@
 version: 1
 scenario: speedway
 algorithm: ppo
-steps: 960000
+steps: 576000
 checkpoint_steps: 96000
 random_corridors: 0.8
 demand: [0.4, 1.25]
