@@ -15,6 +15,7 @@ from pamscod_env.envs.observers import Observer, PhaseObserver
 from pamscod_env.envs.rewards import Reward, resolve_reward
 from pamscod_env.errors import InputError
 from pamscod_env.scenario.load import ScenarioSource, load_scenario
+from pamscod_env.scenario.model import Scenario
 from pamscod_env.sensors import DEFAULT_SENSORS, VOLUMES, Observation, check_sensors, observation_space
 from pamscod_env.settings import EpisodeSettings
 from pamscod_env.simulation.engine import Setup, Simulation
@@ -73,12 +74,13 @@ class ArterialEnv(gym.Env[Any, Any]):
             raise InputError(f"decision_s: should be a whole number of seconds, at least 1, not {decision_s!r}")
         if render_mode is not None and render_mode not in self.metadata["render_modes"]:
             raise InputError(f"render_mode: should be one of {self.metadata['render_modes']}, not {render_mode!r}")
-        self.decision_s, self.render_mode = decision_s, render_mode
-        self.scenario = load_scenario(scenario, signals)
-        self.site = replace(self.scenario.site, penetration=self.settings.penetration)
+        self.decision_s: int = decision_s
+        self.render_mode = render_mode
+        self.scenario: Scenario = load_scenario(scenario, signals)
+        self.site: Site = replace(self.scenario.site, penetration=self.settings.penetration)
         """What a policy's ``reset`` takes. Read it after the environment's own ``reset``."""
-        self._reward = resolve_reward(reward)
-        self.observer = observation(self.site) if observation else None
+        self._reward: Reward | None = resolve_reward(reward)
+        self.observer: Observer | None = observation(self.site) if observation else None
 
         names = check_sensors(DEFAULT_SENSORS if sensors is None and not self.observer else sensors or ())
         names |= check_sensors(self.observer.sensors if self.observer else ())
@@ -87,11 +89,11 @@ class ArterialEnv(gym.Env[Any, Any]):
             self.site = replace(self.site, volumes=volumes)
         output = None if sumo_output is None else Path(sumo_output).absolute()
         delays, gui = self._reward is not None, render_mode == "human"
-        self._setup = Setup(self.scenario, self.settings, names, native, delays, output, trace, gui)
+        self._setup: Setup = Setup(self.scenario, self.settings, names, native, delays, output, trace, gui)
 
         self.action_space = spaces.MultiDiscrete(self.site.action_sizes)
         self.observation_space = readings = observation_space(self.site, names)
-        self._sizes = {key: space.shape[0] for key, space in readings.items() if space.shape}
+        self._sizes: dict[str, int] = {key: space.shape[0] for key, space in readings.items() if space.shape}
         if self.observer:
             low, high = zip(*((box.low, box.high) for box in self.observer.spaces), strict=True)
             self.observation_space = spaces.Box(np.concatenate(low), np.concatenate(high), dtype=np.float32)

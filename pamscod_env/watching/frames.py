@@ -79,10 +79,11 @@ class Painter:
         rows = 1 if count <= 3 else 2
         columns = math.ceil(count / rows)
         width, height = (WIDTH - _GAP) // columns, (HEIGHT - top) // rows
-        for index in range(count):
+        from_left = sorted(range(len(signals)), key=lambda signal: (stop_lines[signal] @ turn)[:, 0].mean())
+        for index, signal in enumerate(from_left[:count]):
             box = (_GAP + index % columns * width, top + index // columns * height, width - _GAP, height - _GAP)
-            title = _one_line(signals[index].name, width // 10)
-            self._views.append(_View(box, turn, stop_lines[index], _CLOSE_UP_M, title))
+            title = _one_line(signals[signal].name, width // 10)
+            self._views.append(_View(box, turn, stop_lines[signal], _CLOSE_UP_M, title))
         for view in self._views:
             _draw_roads(view, lanes, [node.getShape() for node in network.getNodes()])
             for signal, own in enumerate(links):

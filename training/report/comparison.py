@@ -11,7 +11,7 @@ from training.report.answer import Finding, card, comparable_rows, find_best, he
 from training.report.details import read_details
 from training.report.metrics import condition_name, counted, levels_name, metric_of
 from training.report.operation import failures_section, gaps, run_facts, sensors_section, solving_section
-from training.report.page import Cell, Chart, Page, Section, Table, policy_cell
+from training.report.page import Cell, Chart, Page, Row, Section, Table, policy_cell
 from training.report.reproduce import reproduce_run
 from training.report.signals import cycles_section, signals_section, time_space_section
 from training.report.style import Looks, policy_looks
@@ -96,7 +96,7 @@ def _ranking(rows: pd.DataFrame, findings: Mapping[str, Finding], baseline: str,
                 | {"difference_low": change.low, "difference_high": change.high}
             )
     data = pd.DataFrame(lines)
-    cells = [
+    cells: list[Row] = [
         [policy_cell(str(policy), "baseline" * (policy == baseline)), *map(_estimate, own.itertuples())]
         for policy, own in data.groupby("policy", sort=False)
     ]
@@ -111,7 +111,7 @@ def _ranking(rows: pd.DataFrame, findings: Mapping[str, Finding], baseline: str,
         for metric, found in findings.items()
         if metric in HEADLINE
     ]
-    columns = ["Policy", *map(_heading, findings)]
+    columns: Row = ["Policy", *map(_heading, findings)]
     return Section(
         "Ranking",
         [text],
@@ -139,7 +139,7 @@ def _conditions(run: Run, looks: Looks) -> Section:
             figure = figures.against(summary[summary[other] == held], metric, condition, looks)
             title = f"{metric_of(metric).title} against {condition}"
             section.charts.append(Chart(f"{_slug(metric)}-by-{condition}", title, figure, caption))
-    cells = []
+    cells: list[Row] = []
     for _, own in summary.groupby([*CONDITION, "policy"], sort=False):
         lines: list[Any] = list(own.itertuples())
         first = lines[0]
@@ -147,7 +147,7 @@ def _conditions(run: Run, looks: Looks) -> Section:
         values = [failed if first.failed else _estimate(line) for line in lines]
         seeds = str(max(line.seeds + line.failed for line in lines))
         cells.append([condition_name(first.demand, first.penetration), policy_cell(first.policy), seeds, *values])
-    columns = ["Condition", "Policy", "Seeds", *map(_heading, HEADLINE)]
+    columns: Row = ["Condition", "Policy", "Seeds", *map(_heading, HEADLINE)]
     caption = _reading_aid(summary["baseline"].iloc[0])
     section.tables.append(Table("conditions", "Every condition", columns, cells, summary, caption, 2, folded=True))
     return section

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -49,17 +50,15 @@ def against(summary: pd.DataFrame, metric: str, condition: str, looks: Looks | N
     looks, (label, scale) = looks or policy_looks(lines["policy"]), _CONDITIONS[condition]
     figure, axes = new_figure(label, metric_of(metric).axis)
     levels = np.sort(lines[condition].unique().astype(float))
-    # Policies stand a little apart, so that their intervals do not hide each other.
-    count = lines["policy"].nunique()
-    offsets = (np.arange(count) - (count - 1) / 2) * np.ptp(levels) * min(0.008, 0.05 / count)
-    for (policy, own), offset in zip(lines.groupby("policy", sort=False), offsets, strict=True):
+    x = levels * scale
+    for policy, own in lines.groupby("policy", sort=False):
         look, points = looks[str(policy)], own.set_index(condition).reindex(levels)
         if points["mean"].notna().any():
-            x = (levels + offset * lines["high"].notna().any()) * scale
-            axes.plot(x, points["mean"], label=as_label(policy), **look.line)
-            axes.vlines(x, points["low"], points["high"], look.colour, linewidth=1, alpha=0.5)
+            axes.plot(x, points["mean"], label=as_label(policy), zorder=3, **look.line)
+            axes.vlines(x, points["low"], points["high"], look.colour, linewidth=1, alpha=0.35)
+            axes.scatter([*x, *x], [*points["low"], *points["high"]], 50, look.colour, marker="_", linewidths=1.1)
     if len(levels) <= 10:
-        axes.set_xticks(levels * scale, [f"{level * scale:g}" for level in levels])
+        axes.set_xticks(x, [f"{level:g}" for level in x])
     axes.set_ylim(bottom=max(axes.get_ylim()[0], 0))
     add_legend(figure)
     return figure
@@ -88,10 +87,10 @@ def by_signal(values: pd.DataFrame, label: str, looks: Looks | None = None) -> F
     figure, axes = new_figure("" if named else "Signal (number in the scenario)", label, 3.4)
     places = np.arange(1, len(values) + 1)
     for policy in values:
-        line = looks[str(policy)].line | ({} if named else {"linewidth": 1, "markersize": 3})
+        line: dict[str, Any] = looks[str(policy)].line | ({} if named else {"linewidth": 1, "markersize": 3})
         axes.plot(places, values[policy], label=as_label(policy), **line)
     if named:
-        slant = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"} if len(values) > 3 else {}
+        slant: dict[str, Any] = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"} if len(values) > 3 else {}
         axes.set_xticks(places, [as_label(name, 16) for name in values.index], color=INK, **slant)
     axes.set(xlim=(0.5, len(values) + 0.5), ylim=(0, 1.08 * np.nanmax(values.to_numpy(), initial=0) or 1))
     add_legend(figure)

@@ -7,7 +7,7 @@ import yaml
 from pydantic import BaseModel
 
 from training.report.metrics import counted, metric_of
-from training.report.page import Card, Cell, Chart, Listing, Page, Section, Table, policy_cell
+from training.report.page import Card, Cell, Chart, Listing, Page, Row, Section, Table, policy_cell
 from training.report.reproduce import versions_table
 from training.report.search_figures import learning_curve
 from training.report.style import policy_looks
@@ -47,7 +47,7 @@ def learning_page(state: TrainingState) -> Page:
         margin = f"{abs(change):.1%} {'more' if change > 0 else 'less'} person delay than" if change else "the delay of"
         answer = (
             f"The best checkpoint has {margin} actuated on {episodes}. "
-            "It was chosen there, so this cannot tell a gain from noise."
+            "It was chosen on that traffic, so only other seeds can confirm this."
         )
         when = f"Kept after {kept.steps:,} decisions; the margin is the mean of each episode's ratio."
         cards = [
@@ -74,7 +74,7 @@ def learning_page(state: TrainingState) -> Page:
 
 def _curve_section(curve: pd.DataFrame, best: int, name: str) -> Section:
     spec = metric_of("person_delay_s")
-    cells = [
+    cells: list[Row] = [
         [
             Cell(f"{row['steps']:,}", "kept" * (number == best)),
             spec.number(row["person_delay_s"]),
@@ -83,7 +83,7 @@ def _curve_section(curve: pd.DataFrame, best: int, name: str) -> Section:
         ]
         for number, row in enumerate(curve.to_dict("records"))
     ]
-    columns = ["Decisions", Cell(spec.title, spec.unit), Cell("Relative to actuated", "%"), Cell("Wall time", "s")]
+    columns: Row = ["Decisions", Cell(spec.title, spec.unit), Cell("Relative to actuated", "%"), Cell("Wall time", "s")]
     return Section(
         "Learning curve",
         ["Each checkpoint is frozen and run on the same validation episodes as actuated control."],

@@ -9,7 +9,7 @@ import pandas as pd
 from training.report import figures
 from training.report.details import Details
 from training.report.metrics import Metric, condition_name, counted, levels_name
-from training.report.page import Cell, Chart, Listing, Section, Table, policy_cell
+from training.report.page import Cell, Chart, Listing, Row, Section, Table, policy_cell
 from training.report.style import Looks
 from training.statistics import CONDITION
 from training.storage import Run
@@ -73,7 +73,8 @@ def solving_section(run: Run, looks: Looks) -> Section:
     failed = Counter(run.failures[keys].itertuples(index=False, name=None))
     data["failed"] = [failed[key] for key in data[keys].itertuples(index=False, name=None)]
     data.loc[data["failed"] > 0, list(_SOLVING)] = float("nan")
-    cells, seconds = [], Metric("", "s", 3)
+    cells: list[Row] = []
+    seconds = Metric("", "s", 3)
     line: Any
     for line in data.itertuples():
         values: list[Any] = [
@@ -84,7 +85,7 @@ def solving_section(run: Run, looks: Looks) -> Section:
         values = [Cell(f"{line.failed} failed", tone="bad")] * len(values) if line.failed else values
         cells.append([policy_cell(line.policy), condition_name(line.demand, line.penetration), *values])
     timings = [Cell(title, "s") for title in ("Mean", "95th percentile", "Longest")]
-    columns = ["Policy", "Condition", Cell("Re-plans", "per episode"), *timings, Cell("Mean gap", "%")]
+    columns: Row = ["Policy", "Condition", Cell("Re-plans", "per episode"), *timings, Cell("Mean gap", "%")]
     section.tables.append(Table("solve-times", "Re-plans", columns, cells, data, text_columns=2))
     whole = rows[~rows["policy"].isin(run.failures["policy"])]
     if len(whole):
@@ -102,8 +103,10 @@ def sensors_section(run: Run, details: Details) -> Section:
     }
     names = list(dict.fromkeys([*_SENSORS, *(name for own in used.values() for name in own)]))
     data = pd.DataFrame([{"policy": policy} | {name: name in own for name in names} for policy, own in used.items()])
-    cells = [[policy_cell(policy), *("✓" if name in own else "" for name in names)] for policy, own in used.items()]
-    columns = ["Policy", *(Cell(name, _SENSORS.get(name, "")) for name in names)]
+    cells: list[Row] = [
+        [policy_cell(policy), *("✓" if name in own else "" for name in names)] for policy, own in used.items()
+    ]
+    columns: Row = ["Policy", *(Cell(name, _SENSORS.get(name, "")) for name in names)]
     text = "A policy receives only the sensors that it declares. Penetration affects only those that read probes."
     return Section("Sensors", [text], tables=[Table("sensors", "What each policy could see", columns, cells, data)])
 
@@ -118,7 +121,7 @@ def failures_section(run: Run) -> Section:
     counts = {"finished": run.rows["policy"].value_counts(), "failed": failures["policy"].value_counts()}
     data = pd.DataFrame(counts).reindex(policies).fillna(0)
     data = data.join(run.rows.groupby("policy")[list(_INCIDENTS)].sum(min_count=1)).rename_axis("policy")
-    cells = [
+    cells: list[Row] = [
         [
             policy_cell(policy),
             *(
@@ -128,12 +131,14 @@ def failures_section(run: Run) -> Section:
         ]
         for policy, values in zip(policies, data.to_numpy(float), strict=True)
     ]
-    columns = ["Policy", Cell("Finished", "episodes"), Cell("Failed", "episodes"), *_INCIDENTS.values()]
+    columns: Row = ["Policy", Cell("Finished", "episodes"), Cell("Failed", "episodes"), *_INCIDENTS.values()]
     title, long = "Totals over the finished episodes", run.study is not None
     section.tables.append(Table("incidents", title, columns, cells, data.reset_index(), folded=long))
     if len(failures):
         lost: list[Any] = list(failures.itertuples())
-        causes = [[policy_cell(f.policy), condition_name(f.demand, f.penetration), str(f.seed), f.cause] for f in lost]
+        causes: list[Row] = [
+            [policy_cell(f.policy), condition_name(f.demand, f.penetration), str(f.seed), f.cause] for f in lost
+        ]
         headings, listed = ["Policy", "Condition", "Seed", "Cause"], failures[list(FAILURE_COLUMNS)]
         section.tables.append(Table("failures", "Failed episodes", headings, causes, listed, text_columns=4))
         distinct = list({f.cause: f for f in lost if f.traceback}.values())[:_MOST_TRACEBACKS]

@@ -5,8 +5,10 @@ import re
 from importlib.resources import files
 from pathlib import Path
 
+import numpy as np
 from jinja2 import Environment, StrictUndefined
 from matplotlib.markers import MarkerStyle
+from matplotlib.transforms import Affine2D
 
 from pamscod_env.files import write_atomic
 from training.report.page import Cell, Page, Table
@@ -53,5 +55,5 @@ def _write_table(table: Table, path: Path) -> None:
 def _outline(marker: str) -> str:
     """A matplotlib marker as the points of an SVG polygon, so that tables share the figures' cues."""
     style = MarkerStyle(marker)
-    points = style.get_path().to_polygons(style.get_transform().frozen().scale(100, -100))[0]
+    points = np.asarray(style.get_path().to_polygons(style.get_transform() + Affine2D().scale(100, -100))[0])
     return " ".join(f"{x:.0f},{y:.0f}" for x, y in points)

@@ -23,6 +23,9 @@ class Cell:
     is_policy: bool = False
 
 
+Row = Sequence[str | Cell]
+
+
 def policy_cell(name: str, note: str = "") -> Cell:
     return Cell(name, note, is_policy=True)
 
@@ -32,8 +35,8 @@ class Table:
     name: str
     """Of its file in ``tables/``."""
     title: str
-    columns: Sequence[str | Cell]
-    rows: Sequence[Sequence[str | Cell]]
+    columns: Row
+    rows: Sequence[Row]
     data: pd.DataFrame | None = None
     """The unrounded numbers for the file, which otherwise gets the texts."""
     caption: str = ""

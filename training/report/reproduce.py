@@ -4,7 +4,7 @@ import json
 from collections.abc import Mapping
 from typing import Any
 
-from training.report.page import Listing, Section, Table, policy_cell
+from training.report.page import Listing, Row, Section, Table, policy_cell
 from training.storage import Run
 
 
@@ -20,9 +20,12 @@ def versions_table(versions: Mapping[str, str]) -> Table:
 
 def reproduce_run(run: Run) -> Section:
     manifest = run.manifest
-    settings = {"scenario": manifest.scenario, "scenario fingerprint": manifest.scenario_fingerprint[:16]}
+    settings: dict[str, Any] = {
+        "scenario": manifest.scenario,
+        "scenario fingerprint": manifest.scenario_fingerprint[:16],
+    }
     settings |= manifest.settings | {"seeds": sorted({e.seed for e in (run.study or manifest).episodes()})}
-    policies = [
+    policies: list[Row] = [
         [policy_cell(label), policy.source, ", ".join(f"{k}={as_value(v)}" for k, v in policy.params.items())]
         for label, policy in manifest.policies.items()
     ]

@@ -1,6 +1,7 @@
 """Figures of a tuning study and of a training run."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -64,7 +65,7 @@ def pareto_front(study: Study, look: Look) -> Figure:
     axes.plot([x for x, _, _ in front], [y for _, y, _ in front], color=look.colour, label="Pareto front")
     last = np.full(2, np.inf)
     for x, y, number in front:
-        if (np.abs((x, y) - last) > 0.05 * axes.dataLim.size).any():  # a closer number could not be read
+        if (np.abs((x, y) - last) > 0.05 * np.array(axes.dataLim.size)).any():  # a closer number could not be read
             axes.annotate(str(number), (x, y), (8, 6), textcoords="offset points", fontsize=8)
             last = np.array((x, y))
     add_legend(figure)
@@ -76,8 +77,8 @@ def learning_curve(curve: pd.DataFrame, best: int, label: str = "ppo") -> Figure
     """``curve.csv`` against actuated control. ``best`` is the row of the checkpoint that was kept."""
     figure, axes = new_figure("Training (thousands of decisions)", metric_of("person_delay_s").axis, 3.4)
     steps, delay_s = curve["steps"] / 1000, curve["person_delay_s"]
-    axes.plot(steps, delay_s, label=as_label(label), **policy_looks([label])[label].line | {"linestyle": "-"})
-    actuated = BUILT_IN_LOOKS["actuated"].line | {"marker": ""}
+    axes.plot(steps, delay_s, label=as_label(label), **replace(policy_looks([label])[label], dashes=()).line)
+    actuated = replace(BUILT_IN_LOOKS["actuated"], marker="").line
     axes.axhline(curve["actuated_person_delay_s"].iloc[0], label="actuated", **actuated)
     axes.scatter(steps.iloc[best], delay_s.iloc[best], 170, facecolors="none", edgecolors=INK, label="kept", zorder=4)
     top = curve[["person_delay_s", "actuated_person_delay_s"]].to_numpy().max()

@@ -1,15 +1,14 @@
 """The sections that look at single signals: trajectories, delay by approach, and cycle lengths."""
 
 import math
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from training.report import figures
 from training.report.details import APPROACH_VALUES, Details, has_all
-from training.report.metrics import condition_name, levels_name, metric_of
-from training.report.page import Cell, Chart, Section, Table, policy_cell
+from training.report.metrics import condition_name, counted, levels_name, metric_of
+from training.report.page import Cell, Chart, Row, Section, Table, policy_cell
 from training.report.style import Looks
 from training.report.time_space import time_space
 from training.statistics import CONDITION
@@ -64,7 +63,8 @@ def signals_section(rows: pd.DataFrame, details: Details, looks: Looks) -> Secti
         return section
     section.text.append(
         "Where the time is lost. Delay belongs to the stop line ahead of a vehicle, the wait to enter included, so "
-        "approaches add up to their signal, and signals to the whole delay of the measured vehicles."
+        "approaches add up to their signal, and signals to the whole delay of the measured vehicles. "
+        f"Values are means over {counted(len(rows) // rows['policy'].nunique(), 'episode')} of each policy."
     )
     approaches = approach_delays(rows, details)
     signals = approaches.groupby(["policy", "signal"], sort=False)[list(APPROACH_VALUES)].sum().reset_index()
@@ -90,12 +90,13 @@ def _by_policy(table: pd.DataFrame, keys: list[str], value: str) -> pd.DataFrame
 def _delay_table(name: str, data: pd.DataFrame, keys: list[str], folded: bool) -> Table:
     hours = _by_policy(data, keys, "delay_s") / 3600
     most = hours.to_numpy().max() or 1
-    cells: list[list[Any]] = [
-        [*place, *(Cell(f"{value:,.2f}", shade=value / most) for value in values)]
+    digits = 3 if hours.sum().max() < 10 else 2
+    cells: list[Row] = [
+        [*place, *(Cell(f"{value:,.{digits}f}", shade=value / most) for value in values)]
         for place, values in zip(hours.index.to_frame().to_numpy(), hours.to_numpy(), strict=True)
     ]
-    cells.append(["Total", *[""] * (len(keys) - 1), *(f"{total:,.2f}" for total in hours.sum())])
-    columns = [*map(str.title, keys), *map(policy_cell, hours.columns)]
+    cells.append(["Total", *[""] * (len(keys) - 1), *(f"{total:,.{digits}f}" for total in hours.sum())])
+    columns: Row = [*map(str.title, keys), *map(policy_cell, hours.columns)]
     title = f"Delay by {keys[-1]} (vehicle-hours per episode)"
     caption = "Darker is more. The file has seconds, vehicle counts and the buses' share."
     return Table(name, title, columns, cells, data, caption, len(keys), folded, has_total=True)
@@ -140,11 +141,11 @@ def cycles_section(run: Run, details: Details, looks: Looks) -> Section:
         caption = f"At {busiest}, the signal with the most traffic, and {levels_name('penetration', penetration)}."
         section.charts.append(Chart("cycle-by-demand", "Cycle length against demand", figure, caption))
     table = _by_policy(cycles, [*CONDITION, "signal"], "cycle_s")
-    cells = [
+    cells: list[Row] = [
         [condition_name(level, share), signal, *map(spec.number, values)]
         for (level, share, signal), values in zip(table.index, table.to_numpy(), strict=True)
     ]
-    columns = ["Condition", "Signal", *map(policy_cell, table.columns)]
+    columns: Row = ["Condition", "Signal", *map(policy_cell, table.columns)]
     section.tables.append(Table("cycles", spec.axis, columns, cells, cycles, text_columns=2, folded=True))
     return section
 

@@ -7,7 +7,7 @@ from training.report.answer import comparable_rows, tone_of
 from training.report.details import read_details
 from training.report.metrics import counted, metric_of
 from training.report.operation import failures_section, gaps, run_facts, sensors_section
-from training.report.page import Card, Cell, Chart, Page, Section, Table
+from training.report.page import Card, Cell, Chart, Page, Row, Section, Table
 from training.report.reproduce import as_value, reproduce_run
 from training.report.search_figures import pareto_front, trial_history
 from training.report.signals import signals_section, time_space_section
@@ -83,7 +83,13 @@ def _trials(run: Run, study: Study, look: Look) -> Section:
     section = Section("Trials", ["Means on the tuning seeds. A trial that stopped early ran on fewer of them."])
     metrics = list(study.trials[0].values)
     parameters = list(study.trials[0].params)
-    columns = ["Trial", "State", "Seeds", *(Cell(metric_of(m).title, metric_of(m).unit) for m in metrics), *parameters]
+    columns: Row = [
+        "Trial",
+        "State",
+        "Seeds",
+        *(Cell(metric_of(m).title, metric_of(m).unit) for m in metrics),
+        *parameters,
+    ]
 
     def line(trial: Trial) -> list[str | Cell]:
         state = "breaks a limit" if trial.state == "complete" and not trial.feasible else trial.state

@@ -28,7 +28,7 @@ def time_space(trace: Mapping[str, Any], look: Look, width_in: float = WIDTH_IN)
     figure = Figure((width_in, height_in))
     names = [as_label(signal["name"], _NAME_LETTERS) for direction in directions for signal in direction["signals"]]
     names_in = 0.15 + 0.068 * max(map(len, names))
-    margins = {"left": 0.68 / width_in, "right": 1 - names_in / width_in, "top": 1 - 0.27 / height_in}
+    margins: dict[str, Any] = {"left": 0.68 / width_in, "right": 1 - names_in / width_in, "top": 1 - 0.27 / height_in}
     grid = figure.add_gridspec(len(directions), bottom=0.78 / height_in, hspace=0.45 / panel_in, **margins)
     for place, direction in enumerate(directions):
         axes = figure.add_subplot(grid[place])
@@ -47,7 +47,9 @@ def _draw_direction(axes: Axes, direction: Mapping[str, Any], look: Look, panel_
     signals, vehicles = direction["signals"], direction["vehicles"]
     cars, buses = ([v["points"] for v in vehicles if v["bus"] == is_bus] for is_bus in (False, True))
     thin = len(cars) > 200
-    axes.add_collection(LineCollection(cars, colors=_CAR, linewidths=0.35 if thin else 0.55, alpha=0.6))
+    axes.add_collection(LineCollection(cars, colors=_CAR, linewidths=0.35 if thin else 0.55, alpha=0.7))
+    # A halo lifts buses off the cars, and lies under the bands so that a waiting bus hides no red.
+    axes.add_collection(LineCollection(buses, colors="white", linewidths=3.6))
     for state, (colour, width) in _BANDS.items():
         bands = [
             [(start_s, signal["position_m"]), (end_s, signal["position_m"])]
@@ -56,8 +58,7 @@ def _draw_direction(axes: Axes, direction: Mapping[str, Any], look: Look, panel_
             if shown == state
         ]
         axes.add_collection(LineCollection(bands, colors=colour, linewidths=width, capstyle="butt"))
-    for colour, width in (("white", 3.6), (look.colour, 2.0)):
-        axes.add_collection(LineCollection(buses, colors=colour, linewidths=width))
+    axes.add_collection(LineCollection(buses, colors=look.colour, linewidths=2.0))
     axes.set(ylim=(direction["from_m"], direction["to_m"]), ylabel="Distance (m)")
     axes.set_title(_HEADINGS[direction["name"]], color=INK, y=1, pad=5)
     axes.grid(False)

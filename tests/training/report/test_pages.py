@@ -49,7 +49,7 @@ def test_the_parts_add_up_to_the_results(comparison, name):
     whole = (rows["trip_delay_s"] * rows["scheduled"]).groupby(rows["policy"]).mean()
     parts = pd.read_csv(comparison / f"tables/{name}.csv").groupby("policy")["delay_s"].sum()
     assert parts.to_dict() == pytest.approx(whole.to_dict(), rel=1e-4)
-    assert f"{whole['actuated'] / 3600:.2f} {whole['fixed'] / 3600:.2f} Darker" in words(comparison)
+    assert f"{whole['actuated'] / 3600:.3f} {whole['fixed'] / 3600:.3f} Darker" in words(comparison)
 
 
 def test_a_fixed_plan_has_one_whole_cycle_length_at_all_signals(comparison):
