@@ -13,6 +13,8 @@ from pamscod_env.signals.structure import Signal
 from pamscod_env.sumo_tools import add_element, run_tool, to_xml
 
 _DIRECTION = {"EB": (1, 0), "NB": (0, 1), "WB": (-1, 0), "SB": (0, -1)}
+_DOUBLE_LEFT_WAITS_M = 6
+"""Past the stop line. Left to SUMO, turners two abreast wait in the cross street's way and lock the junction."""
 
 
 def build_network(layout: Layout, signals: Sequence[Signal], turnings: Sequence[Sequence[Turning]]) -> bytes:
@@ -95,8 +97,8 @@ class _PlainXml:
                 "from": self.layout.approaches[index, turning.heading][-1].id,
                 "to": self.layout.exits[index, turned(turning.heading, turning.turn)].id,
             }
-            # Two abreast, left turners who wait inside the junction stand in the cross street's way and lock it.
-            waits = {"contPos": 0} if turning.turn == "left" and turning.permitted and len(turning.lanes) > 1 else {}
+            is_double_left = turning.turn == "left" and turning.permitted and len(turning.lanes) > 1
+            waits = {"contPos": _DOUBLE_LEFT_WAITS_M} if is_double_left else {}
             for link, (from_lane, to_lane) in zip(turning.links, turning.lanes, strict=True):
                 connection = {**edges, "fromLane": from_lane, "toLane": to_lane}
                 add_element(self.files["connection"], "connection", connection | waits)

@@ -25,9 +25,14 @@ def _bend(roads: Roads, node: str, one: str, other: str) -> float:
 
 def leg_across(roads: Roads, node: str, leg: str) -> str | None:
     """Where the road from ``leg`` goes on: straight ahead, under the same name if there is a choice."""
-    name = street_key(roads.name(leg, node))
+    names = {other: street_key(roads.name(other, node)) for other in roads.neighbours[node]}
     ahead = [other for other in roads.neighbours[node] if _bend(roads, node, leg, other) < _STRAIGHT_DEGREES]
-    return min(ahead, key=lambda o: (street_key(roads.name(o, node)) != name, _bend(roads, node, leg, o)), default=None)
+
+    def rank(other: str) -> tuple[bool, bool, float]:
+        crosses = list(names.values()).count(names[other]) > 1  # one half of another street
+        return names[other] != names[leg], crosses, _bend(roads, node, leg, other)
+
+    return min(ahead, key=rank, default=None)
 
 
 def assign_legs(
@@ -46,8 +51,6 @@ def assign_legs(
         sides.setdefault(side, []).append(leg)
 
     if abs(back_degrees - 180) >= 90:
-        if any(len(legs) > 1 for legs in sides.values()):
-            raise signal.refusal("the corridor turns a corner at this crossroads")
         signal.warnings.append("the corridor turns a corner here, which becomes its through movement")
     merged = set()
     for legs in sides.values():

@@ -112,7 +112,9 @@ class Utdf:
         return self._delimiter != "," and bool(re.fullmatch(rf"[1-9]\d{{0,2}}{re.escape(self._decimal)}\d{{3}}", text))
 
     def parse_number(self, text: str) -> float | None:
-        text = re.sub(r"[ *']", "", unicodedata.normalize("NFKC", text)).replace("\N{MINUS SIGN}", "-")  # Synchro stars a value set by hand
+        text = re.sub(r"[ *']", "", unicodedata.normalize("NFKC", text)).replace(
+            "\N{MINUS SIGN}", "-"
+        )  # Synchro stars a value set by hand
         if text.casefold() in ("true", "yes", "false", "no"):
             return float(text.casefold() in ("true", "yes"))
         grouping = "." if self._decimal == "," else ","
