@@ -17,7 +17,7 @@ class PlanLogic(RingLogic):
     A plan without coordinated phases is fixed time: every phase holds.
     """
 
-    late_s = 1.0
+    late_s = 2.0
     """How far a phase's minimum green may pass its force-off for the phase still to be served."""
 
     def __init__(self, site: Site, index: int, params: DetectionParameters, plan: TimingPlan) -> None:
@@ -57,15 +57,16 @@ class PlanLogic(RingLogic):
     def is_due(self, phase: int, after: int) -> bool:
         if phase not in self.calls or phase not in self._served:
             return False
-        needs_s = self.signal.phases[after].clearance_s + self.signal.phases[phase].min_green_s
+        start_s, end_s = self.windows[phase]  # with clearances rounded up, it may be short of the minimum
+        needs_s = self.signal.phases[after].clearance_s + min(self.signal.phases[phase].min_green_s, end_s - start_s)
         return phase in self.held or self.time_s + needs_s <= self._force_off_after(phase, after) + self.late_s
 
     def is_done(self, phase: int, following: tuple[int, ...]) -> bool:
         timing = self.signal.phases[phase]
         if self.time_s + 0.5 > self.force_off[phase] or phase not in self._served:
             return True
-        if self.green_s[phase] >= timing.max_green_s and self.force_off[phase] > self.time_s + timing.max_green_s / 4:
-            return True  # far out of step, as at the start
+        if self.green_s[phase] >= timing.max_green_s:
+            return True
         if phase in self.held or self.detection.extends(phase, following):
             return False
         # An early return must not run a coordinated phase into its maximum green.

@@ -26,7 +26,7 @@ class PriorityLogic(PlanLogic):
     def __init__(self, site: Site, index: int, params: PriorityParameters, plan: TimingPlan) -> None:
         super().__init__(site, index, params, plan)
         self._params = params
-        self.late_s = 1 + params.extension_s
+        self.late_s += params.extension_s
         self.buses: list[tuple[int, float]] = []
         """The phase and the seconds to the stop line of each bus that has checked in."""
 
