@@ -19,7 +19,7 @@ from pamscod_env.scenario.corridor.schema import CorridorSpec
 from policies import make_policy
 from policies.realtime.search import improve
 
-HORIZON_S = 45
+HORIZON_S = 40
 LINEAR = {"stop_cost_s": 0, "start_loss_s": 2, "usable_yellow_s": 1, "blocking": False, "horizon_s": HORIZON_S}
 
 
@@ -73,13 +73,21 @@ def optimum(signal, rings, queues):
     greens = add_rings(model, signal, rings)
     model.leaving = pyo.Var(range(len(queues.rate)), range(HORIZON_S), domain=pyo.NonNegativeReals)
     for (queue, t), leaving in model.leaving.items():
-        flowing = sum(
-            chosen
+        windows = [
+            (max(start + queues.start_loss_s, 0), end + queues.usable_yellow_s, chosen)
             for (phase, start, end), chosen in greens
-            if queues.right_of_way[queue, phase] and start + queues.start_loss_s <= t < end + queues.usable_yellow_s
-        )
-        model.rules.add(leaving <= queues.rate[queue] * flowing)
-        model.rules.add(sum(model.leaving[queue, s] for s in range(t + 1)) <= queues.arrived[queue, t])
+            if queues.right_of_way[queue, phase] and start + queues.start_loss_s <= t
+        ]
+        rate, arrived = queues.rate[queue], queues.arrived[queue, t]
+        left = sum(model.leaving[queue, s] for s in range(t + 1))
+        model.rules.add(leaving <= rate * sum(chosen for _, end, chosen in windows if t < end))
+        model.rules.add(left <= arrived)
+        # Implied by the two above for whole greens, but far tighter for the fractions of the relaxation.
+        most = [
+            min(rate * (min(end, t + 1) - start), queues.arrived[queue, int(min(end - 1, t))])
+            for start, end, _ in windows
+        ]
+        model.rules.add(left <= sum(count * chosen for count, (_, _, chosen) in zip(most, windows, strict=True)))
     model.worth = pyo.Objective(expr=sum(queues.value[key] * x for key, x in model.leaving.items()), sense=pyo.maximize)
     pyo.assert_optimal_termination(pyo.SolverFactory("highs").solve(model, options={"mip_rel_gap": 1e-6, "threads": 1}))
     return pyo.value(model.worth)

@@ -1,6 +1,7 @@
 """Arrivals at each stop line over the horizon, and what a release costs at the next one."""
 
 import numpy as np
+from numba import njit
 from numpy.typing import NDArray
 from scipy import sparse
 from scipy.ndimage import uniform_filter1d
@@ -15,6 +16,10 @@ from policies.realtime.tracking import Probes, Tracker
 _JUNCTION_M = 30.0
 _CRUISE = 0.92
 """Platoons travel at this share of the speed limit."""
+_LEAD_S = 1.0
+"""A vehicle takes a headway to flow out of the model's queue, so it joins half of one early."""
+_UNSETTLED_S = 30
+"""The end of a neighbour's plan is too uncertain to aim for."""
 _START_WAVE_MPS = 6.0
 _BUS_ACCEL_MPS2 = 1.1
 
@@ -47,7 +52,7 @@ class Forecast:
         seconds = np.arange(horizon_s)
         self._entry_second = self._past_s + seconds - self._travel_s[:, None]
         self._arrival_second = np.minimum(seconds + self._travel_s[:, None], horizon_s - 1)
-        self._is_beyond = seconds + self._travel_s[:, None] >= horizon_s - 30
+        self._is_beyond = seconds + self._travel_s[:, None] >= horizon_s - _UNSETTLED_S
         # Those still to enter a link count in full; of those on it, the probes speak for themselves.
         unequipped = (1 - site.penetration) * params.hidden_vehicles
         self._unseen = np.where(seconds < self._travel_s[groups.approach, None], unequipped, 1.0)
@@ -62,14 +67,6 @@ class Forecast:
         reached_mps = np.minimum(np.sqrt(speed_mps**2 + 2 * accel * probes.distance_m), top_mps)
         cruising_m = probes.distance_m - (reached_mps**2 - speed_mps**2) / (2 * accel)
         arrival_s = (reached_mps - speed_mps) / accel + cruising_m / top_mps + probes.dwell_s * self._params.dwell
-        if self._params.wave:
-            own_s = next_green_s[queue]
-            wave_s = own_s + 2 + 1.75 * probes.distance_m / self._site.spacing_m
-            arrival_s = np.where(
-                (own_s <= 0) & (probes.speed_mps < 1) & (probes.dwell_s == 0),
-                np.maximum(arrival_s, np.minimum(wave_s, 2 * arrival_s)),
-                arrival_s,
-            )
         if self._params.blocking:
             # A turning vehicle in the through queue cannot reach its bay until that queue moves.
             is_slow = probes.speed_mps < 3
@@ -78,7 +75,7 @@ class Forecast:
             cut_off = is_slow & has_room[queue] & (probes.distance_m > groups.storage_m[queue]) & (probes.dwell_s == 0)
             start_s = next_green_s[groups.main[queue]] + probes.distance_m / _START_WAVE_MPS
             arrival_s += cut_off * (groups.main[queue] != queue) * np.maximum(start_s, 0)
-        return np.maximum(arrival_s - self._params.lead_s, 0)
+        return np.maximum(arrival_s - _LEAD_S, 0)
 
     def arrivals(self, probes: Probes, arrival_s: Floats, tracker: Tracker, planned: Floats, passed_s: int) -> Floats:
         """Arrivals by queue and second. ``planned`` are the departures that the current plans give."""
@@ -111,13 +108,28 @@ class Forecast:
         arrivals[:, 0] += tracker.hidden
         return arrivals
 
-    def onward_wait_s(self, waits_s: Floats) -> NDArray:
+    def onward_wait_s(self, arrived: Floats, planned: Floats) -> NDArray:
         """For a departure in each second, how much longer than average it waits at the next signal."""
-        by_approach = _dispersed(self._queues_of @ (self._share[:, None] * waits_s))
-        by_approach -= by_approach[:, :-30].mean(axis=1, keepdims=True)
+        by_approach = _dispersed(self._queues_of @ (self._share[:, None] * _waits_s(arrived, planned)))
+        by_approach -= by_approach[:, :-_UNSETTLED_S].mean(axis=1, keepdims=True)
         on_arrival = np.take_along_axis(by_approach, self._arrival_second, axis=1) * ~self._is_beyond
         return self._out_of @ ((self._turning * self._staying[self._target])[:, None] * on_arrival[self._target])
 
 
 def _dispersed(profile: Floats) -> Floats:
     return uniform_filter1d(profile, 5, axis=1, mode="nearest")
+
+
+@njit(cache=True)
+def _waits_s(arrived: Floats, departures: Floats) -> Floats:
+    """How long one more vehicle would wait if it arrived in each second."""
+    waits_s = np.empty_like(arrived)
+    horizon_s = arrived.shape[1]
+    for queue in range(len(arrived)):
+        left, leaves_s = np.cumsum(departures[queue]), 0
+        for second in range(horizon_s):
+            leaves_s, ahead = max(leaves_s, second), arrived[queue, second] - 0.05
+            while leaves_s < horizon_s and (left[leaves_s] < ahead or departures[queue, leaves_s] == 0):
+                leaves_s += 1
+            waits_s[queue, second] = leaves_s - second
+    return waits_s

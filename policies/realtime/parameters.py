@@ -9,7 +9,7 @@ class RealtimeParameters(Parameters):
     )
     replan_s: int = parameter(2, "Time between plans", unit="s", bounds=(1, 30))
     moves: int = parameter(400, "Changes tried per signal and plan", bounds=(0, 10**7))
-    horizon_s: int = parameter(120, "How far a plan looks ahead", unit="s", bounds=(20, 600))
+    horizon_s: int = parameter(120, "How far a plan looks ahead", unit="s", bounds=(40, 600))
     discount_s: float = parameter(
         80.0, "Delay this far ahead counts 1/e as much", unit="s", bounds=(5, 10**6), tune=(30, 200), log=True
     )
@@ -21,6 +21,9 @@ class RealtimeParameters(Parameters):
     stop_cost_s: float = parameter(
         4.0, "Time lost by stopping, beyond the wait", unit="s", bounds=(0, 60), tune=(0, 10)
     )
+    slow_queue_priority: float = parameter(
+        0.5, "A queue's weight is its discharge headway to this power", bounds=(0, 2), tune=(0.1, 0.9)
+    )
     patience_s: float = parameter(
         200.0, "A queue that has had red for this long weighs double", unit="s", bounds=(10, 10**6)
     )
@@ -31,10 +34,3 @@ class RealtimeParameters(Parameters):
     dwell: bool = parameter(True, "Allow for a bus's dwell before the stop line")
     hidden_vehicles: bool = parameter(True, "Estimate unequipped vehicles; otherwise scale the probes up")
     detectors: bool = parameter(True, "Read the stop-bar detectors as well as the probes")
-    price: float = 0.0
-    alpha: float = 0.5
-    wave: bool = False
-    overflow: float = 0.0
-    lead_s: float = 1.0
-    kappa: float = 2.0
-    memory_s: float = 400.0

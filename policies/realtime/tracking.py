@@ -16,6 +16,8 @@ _PRIOR_VPH = {"through": 200.0, "left": 50.0, "right": 50.0}
 _PRIOR_S = 30.0
 _STUCK_S = 6
 _PER_ZONE = 2.0
+"""Vehicles that an occupied detector stands for."""
+_MEMORY_S = 400.0
 
 
 @dataclass(frozen=True)
@@ -108,7 +110,7 @@ class Tracker:
             if self._params.detectors:
                 recent = groups.total(groups.user, observation["detector_occupied"][groups.detector])
                 unseen = occupied - groups.total(probes.queue, near)
-                least = np.where(flowing > 0, self._params.kappa * (1 - self._site.penetration) * occupied, unseen)
+                least = np.where(flowing > 0, _PER_ZONE * (1 - self._site.penetration) * occupied, unseen)
                 # A queue that reaches back beyond the zones fills every lane of them.
                 most = np.where(recent >= groups.lanes, np.inf, recent * _PER_ZONE)
                 self.hidden = np.maximum(np.minimum(self.hidden, most), least)
@@ -116,7 +118,7 @@ class Tracker:
 
     def _learn_flows(self, passed_s: float, entered: NDArray) -> None:
         groups, penetration = self._groups, self._site.penetration
-        kept = np.exp(-passed_s / self._params.memory_s)
+        kept = np.exp(-passed_s / _MEMORY_S)
         self._watched_s = self._watched_s * kept + passed_s
         self._probes_seen = self._probes_seen * kept + np.bincount(entered, minlength=len(self._prior))
         self._counted = self._counted * kept + self.departed
