@@ -2,7 +2,6 @@
 
 import sys
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
@@ -36,8 +35,7 @@ def _root(
 def build_app() -> typer.Typer:
     app = typer.Typer(callback=_root, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
     for name, module in COMMANDS.items():
-        if find_spec(f"{__name__}.{module}"):
-            app.command(name)(import_module(f"{__name__}.{module}").command)
+        app.command(name)(import_module(f"{__name__}.{module}").command)
     return app
 
 

@@ -1,0 +1,64 @@
+"""The examples in the README and the guides run, and the pages' links lead somewhere."""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+from run_helpers import pamscod
+
+from pamscod_env.yaml_input import YamlFile
+from training.experiments.config import ComparisonConfig, read_experiment
+from training.experiments.inputs import policies_of, scenario_of
+from training.experiments.session import Listener
+from training.learning.config import TrainingConfig
+from training.tuning.config import TuningConfig
+from training.tuning.problem import Problem
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(text, language):
+    return re.findall(rf"```{language}\n(.*?)```", text, re.DOTALL)
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/environment.md", "docs/learning.md"])
+def test_the_python_examples_run(page, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    for block in blocks((ROOT / page).read_text(encoding="utf-8"), "python"):
+        exec(block, {"__name__": "example"})
+    assert re.search(r"\d", capsys.readouterr().out)
+
+
+@pytest.mark.parametrize("number", [1, 2, 3])
+def test_the_guides_run(number, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    guide = (ROOT / "docs/guides.md").read_text(encoding="utf-8").split("\n## ")[number]
+    (tmp_path / "busiest.py").write_text("".join(blocks(guide, "python")))
+    for line in "".join(blocks(guide, "sh")).splitlines():
+        words = shlex.split(line)
+        assert pamscod(*words[1:]) == 0
+        assert Path(words[-1], "report.html").exists()
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_to_files_and_headings(page):
+    for target, _, anchor in (link.partition("#") for link in re.findall(r"\]\(([^)]+)\)", page.read_text("utf-8"))):
+        path = page.parent / target if target else page
+        if "://" not in target:
+            assert path.exists(), target
+        if anchor and "://" not in target:
+            headings = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "configs").glob("*.yaml")), ids=lambda path: path.name)
+def test_every_config_opens(path):
+    if path.name.startswith("train-"):
+        assert YamlFile(path).validate(TrainingConfig).steps > 0
+    elif path.name.startswith("tune-"):
+        assert Problem.of(read_experiment(TuningConfig, path, {}), {}, Listener()).space
+    else:
+        experiment = read_experiment(ComparisonConfig, path, {})
+        assert policies_of(experiment, "policies", experiment.config.policies, {}, scenario_of(experiment, print))

@@ -1,0 +1,118 @@
+"""``pamscod train`` with a tiny budget, and what it leaves."""
+
+import json
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+import pytest
+import yaml
+from run_helpers import SHORT, pamscod
+from stable_baselines3 import DQN, PPO
+
+import training
+from pamscod_env import InputError, load_scenario
+from policies import make_policy
+from policies.learned.network import Scorer
+from training.learning.config import TrainingConfig
+from training.learning.envs import SignalVecEnv
+from training.learning.run import TrainingRun
+
+TINY = {"steps": 240, "checkpoint_steps": 120, "episode_s": 100, "validation": {"duration": 60, "warmup": 0}}
+FIXTURE = Path(__file__).parents[1] / "fixtures" / "training-v1"
+
+
+def weights(folder, name="checkpoints/0001.npz"):
+    return np.concatenate([w.ravel() for w, _ in Scorer.from_bytes((folder / name).read_bytes()).layers])
+
+
+def states(steps=40):
+    env = SignalVecEnv(load_scenario("tiny"), TrainingConfig())
+    env.seed(1)
+    rows = [env.reset(), *(env.step(np.array([step // 5 % 8] * 2))[0] for step in range(steps))]
+    env.close()
+    return np.concatenate(rows)
+
+
+@pytest.mark.parametrize(("algorithm", "kind"), [("ppo", PPO), ("dqn", DQN)])
+def test_one_seed_gives_one_result_also_after_an_interruption(tmp_path, algorithm, kind):
+    def stop_halfway(steps, done=[]):  # noqa: B006
+        done.append(steps)
+        if sum(done) > 180:
+            raise KeyboardInterrupt
+
+    config, tiny = TrainingConfig(algorithm=algorithm, **TINY), load_scenario("tiny")
+    TrainingRun(config, tmp_path / "whole", tiny, []).run(lambda _: None)
+    with pytest.raises(KeyboardInterrupt):
+        TrainingRun(config, tmp_path / "broken", tiny, []).run(stop_halfway)
+    assert not (tmp_path / "broken/checkpoints/0001.npz").exists()
+    TrainingRun(config, tmp_path / "broken", tiny, []).run(lambda _: None)
+    assert (weights(tmp_path / "broken") == weights(tmp_path / "whole")).all()
+    assert (weights(tmp_path / "whole") != weights(tmp_path / "whole", "checkpoints/0000.npz")).any()
+
+    rows = states()
+    chosen = Scorer.from_bytes((tmp_path / "whole/policy.npz").read_bytes()).choose(rows)
+    assert (chosen == kind.load(tmp_path / "whole/model.zip").predict(rows, deterministic=True)[0]).all()
+    assert len(set(chosen)) > 2
+
+
+def test_the_command_trains_a_policy_that_compare_runs_elsewhere(tmp_path, capsys):
+    config, out = tmp_path / "train.yaml", tmp_path / "agent"
+    config.write_text(yaml.safe_dump({"scenario": "tiny", "random_corridors": 0.5, "envs": 2, **TINY}))
+    assert pamscod("train", config, "--out", out) == 0
+    curve = json.loads((out / "training.json").read_text())["curve"]
+    best = min(range(2), key=lambda number: curve[number]["relative_delay"])
+    assert (weights(out, "policy.npz") == weights(out, f"checkpoints/000{best}.npz")).all()
+    assert (out / "report.html").exists()
+    assert training.compare("cologne3", out, seeds=1, jobs=1, **SHORT)["policy"].tolist() == ["agent"]
+
+    assert pamscod("train", config, "--out", out, "--seed", 1001) == 2
+    assert "holds a run with another seed" in capsys.readouterr().err
+    assert pamscod("train", config, "--out", tmp_path / "other", "--seed", 5) == 2
+
+
+def test_imitation_copies_the_teacher(tmp_path):
+    settings = TINY | {"steps": 2, "imitate": "max-pressure", "imitation_steps": 2400, "episode_s": 300}
+    curve = training.train("tiny", out=tmp_path, **settings | {"validation": {"duration": 400, "warmup": 0}})
+    assert curve["steps"][0] == 2400
+    assert curve["relative_delay"][0] < 1.5  # untrained networks are at 3 and more
+
+
+def test_a_users_own_model_is_compared_where_it_fits(tmp_path):
+    with gym.make("pamscod_env/ArterialFlat-v0", scenario="tiny", **SHORT) as env:
+        model = PPO("MlpPolicy", env, n_steps=16, batch_size=16, seed=1000).learn(16)
+        model.save(tmp_path / "mine.zip")
+        observation, ended = env.reset(seed=0)[0], False
+        while not ended:
+            observation, _, _, ended, info = env.step(model.predict(observation, deterministic=True)[0])
+    rows = training.compare("tiny", tmp_path / "mine.zip", seeds=1, jobs=1, **SHORT)
+    assert rows["trip_delay_s"][0] == info["metrics"]["trip_delay_s"]
+    with pytest.raises(InputError, match="use the scenario that it was trained on"):
+        training.compare("cologne3", tmp_path / "mine.zip", seeds=1, jobs=1, **SHORT)
+
+
+@pytest.mark.parametrize("name", ["ppo", "ppo-guided"])
+def test_the_shipped_policies_run_without_pytorch_and_control_well(name):
+    code = (
+        "import sys; from policies import make_policy; from training.episode import run_episode;"
+        f"print(*(run_episode(make_policy(p), 'tiny', 0, warmup=0).metrics['person_delay_s'] for p in ({name!r}, 'actuated')));"
+        "assert 'torch' not in sys.modules"
+    )
+    learned, actuated = map(float, subprocess.check_output([sys.executable, "-c", code], text=True).split())
+    assert learned < 1.1 * actuated
+
+
+def test_a_training_folder_of_format_1_opens(tmp_path):
+    out = shutil.copytree(FIXTURE, tmp_path / "agent")
+    assert pamscod("report", out) == 0
+    chosen = Scorer.from_bytes((out / "policy.npz").read_bytes()).choose(states())
+    assert chosen.tolist() == json.loads((out / "expected.json").read_text())
+
+
+@pytest.mark.parametrize("data", [b"", b"PK\x05\x06" + bytes(18), Scorer(((np.ones((3, 1)), np.ones(1)),)).to_bytes()])
+def test_broken_weights_are_refused(data):
+    with pytest.raises(InputError, match="not a policy"):
+        type(make_policy("ppo")).from_bytes(data)
