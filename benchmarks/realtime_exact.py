@@ -19,7 +19,7 @@ from pamscod_env.scenario.corridor.schema import CorridorSpec
 from policies import make_policy
 from policies.realtime.search import improve
 
-HORIZON_S = 40
+HORIZON_S = 30
 LINEAR = {"stop_cost_s": 0, "start_loss_s": 2, "usable_yellow_s": 1, "blocking": False, "horizon_s": HORIZON_S}
 
 
@@ -116,7 +116,7 @@ def compare(snapshots):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--snapshots", type=int, default=20)
+    parser.add_argument("--snapshots", type=int, default=8)
     delays = np.array(list(compare(parser.parse_args().snapshots)))
     for name, gaps in zip(("as it runs", "100,000 moves"), (delays[:, :2] / delays[:, 2:] - 1).T, strict=True):
         print(

@@ -5,7 +5,7 @@ scenario: speedway
 algorithm: ppo
 imitate: pamscod-rt
 imitation_steps: 96000
-steps: 288000
+steps: 192000
 checkpoint_steps: 96000
 learning_rate: 0.0004
 entropy: 0.001

@@ -18,8 +18,6 @@ _CRUISE = 0.92
 """Platoons travel at this share of the speed limit."""
 _LEAD_S = 1.0
 """A vehicle takes a headway to flow out of the model's queue, so it joins half of one early."""
-_UNSETTLED_S = 30
-"""The end of a neighbour's plan is too uncertain to aim for."""
 _START_WAVE_MPS = 6.0
 _BUS_ACCEL_MPS2 = 1.1
 
@@ -52,7 +50,8 @@ class Forecast:
         seconds = np.arange(horizon_s)
         self._entry_second = self._past_s + seconds - self._travel_s[:, None]
         self._arrival_second = np.minimum(seconds + self._travel_s[:, None], horizon_s - 1)
-        self._is_beyond = seconds + self._travel_s[:, None] >= horizon_s - _UNSETTLED_S
+        self._settled_s = 3 * horizon_s // 4  # the end of a neighbour's plan is too uncertain to aim for
+        self._is_beyond = seconds + self._travel_s[:, None] >= self._settled_s
         # Those still to enter a link count in full; of those on it, the probes speak for themselves.
         unequipped = (1 - site.penetration) * params.hidden_vehicles
         self._unseen = np.where(seconds < self._travel_s[groups.approach, None], unequipped, 1.0)
@@ -111,7 +110,7 @@ class Forecast:
     def onward_wait_s(self, arrived: Floats, planned: Floats) -> NDArray:
         """For a departure in each second, how much longer than average it waits at the next signal."""
         by_approach = _dispersed(self._queues_of @ (self._share[:, None] * _waits_s(arrived, planned)))
-        by_approach -= by_approach[:, :-_UNSETTLED_S].mean(axis=1, keepdims=True)
+        by_approach -= by_approach[:, : self._settled_s].mean(axis=1, keepdims=True)
         on_arrival = np.take_along_axis(by_approach, self._arrival_second, axis=1) * ~self._is_beyond
         return self._out_of @ ((self._turning * self._staying[self._target])[:, None] * on_arrival[self._target])
 

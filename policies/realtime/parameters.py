@@ -9,7 +9,7 @@ class RealtimeParameters(Parameters):
     )
     replan_s: int = parameter(2, "Time between plans", unit="s", bounds=(1, 30))
     moves: int = parameter(400, "Changes tried per signal and plan", bounds=(0, 10**7))
-    horizon_s: int = parameter(120, "How far a plan looks ahead", unit="s", bounds=(40, 600))
+    horizon_s: int = parameter(120, "How far a plan looks ahead", unit="s", bounds=(20, 600))
     discount_s: float = parameter(
         80.0, "Delay this far ahead counts 1/e as much", unit="s", bounds=(5, 10**6), tune=(30, 200), log=True
     )

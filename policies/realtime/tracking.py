@@ -106,6 +106,7 @@ class Tracker:
                 self.hidden -= (
                     served * self.hidden / np.maximum(self.hidden + groups.total(probes.queue, is_stopped), 1e-6)
                 )
+            self.hidden = np.maximum(self.hidden, 0)
             self._measure_queues(probes, is_stopped, has_joined, flowing)
             if self._params.detectors:
                 recent = groups.total(groups.user, observation["detector_occupied"][groups.detector])
