@@ -37,6 +37,4 @@ if __name__ == "__main__":
         policy = make_policy("pamscod-rt")
         run_episode(policy, speedways(count), 0, warmup=0, duration=arguments.duration)
         ms = 1000 * np.array([plan.seconds for plan in policy.plans[len(policy.plans) // 2 :]])
-        print(
-            f"{count:3} signals: mean {ms.mean():.1f} ms, p95 {np.percentile(ms, 95):.1f} ms, {ms.mean() / count:.2f} ms a signal"
-        )
+        print(f"{count:3} signals: p95 {np.percentile(ms, 95):.1f} ms, mean {ms.mean() / count:.2f} ms a signal")

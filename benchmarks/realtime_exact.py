@@ -119,6 +119,4 @@ if __name__ == "__main__":
     parser.add_argument("--snapshots", type=int, default=8)
     delays = np.array(list(compare(parser.parse_args().snapshots)))
     for name, gaps in zip(("as it runs", "100,000 moves"), (delays[:, :2] / delays[:, 2:] - 1).T, strict=True):
-        print(
-            f"{name}: mean {gaps.mean():.2%} over the optimum, worst {gaps.max():.2%}, optimal in {(gaps < 1e-5).sum()} of {len(gaps)}"
-        )
+        print(f"{name}: mean gap {gaps.mean():.2%}, worst {gaps.max():.2%}, optimal {(gaps < 1e-5).sum()} times")

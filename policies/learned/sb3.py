@@ -55,7 +55,7 @@ class Sb3Policy(Policy):
 
     def check(self, site: Site) -> None:
         shape = (sum(box.shape[0] for box in PhaseObserver(site).spaces),)
-        actions = spaces.MultiDiscrete(site.action_sizes)
+        actions = spaces.MultiDiscrete(list(site.action_sizes))
         if self.model.observation_space.shape != shape or self.model.action_space != actions:
             raise InputError(
                 f"the model takes observations of shape {self.model.observation_space.shape} and gives "

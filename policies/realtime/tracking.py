@@ -70,7 +70,7 @@ class Tracker:
     def update(
         self, observation: Observation, probes: Probes, flowing: NDArray, arrived: Floats, served: Floats
     ) -> None:
-        """``arrived`` and ``served`` are what the last plan expected since then: unequipped arrivals, and departures."""
+        """``arrived`` and ``served`` are the unequipped arrivals and the departures that were expected."""
         groups, movements = self._groups, len(self._prior)
         passed_s, self._time_s = observation["time_s"][0] - self._time_s, float(observation["time_s"][0])
         keys = probes.id.astype(np.int64) * movements + probes.movement

@@ -98,7 +98,8 @@ def test_a_users_own_model_is_compared_where_it_fits(tmp_path):
 def test_the_shipped_policies_run_without_pytorch_and_control_well(name):
     code = (
         "import sys; from policies import make_policy; from training.episode import run_episode;"
-        f"print(*(run_episode(make_policy(p), 'tiny', 0, warmup=0).metrics['person_delay_s'] for p in ({name!r}, 'actuated')));"
+        f"results = [run_episode(make_policy(p), 'tiny', 0, warmup=0) for p in ({name!r}, 'actuated')];"
+        "print(*(result.metrics['person_delay_s'] for result in results));"
         "assert 'torch' not in sys.modules"
     )
     learned, actuated = map(float, subprocess.check_output([sys.executable, "-c", code], text=True).split())

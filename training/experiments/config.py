@@ -90,7 +90,7 @@ class ComparisonConfig(Conditions):
     baseline: str | None = None
 
 
-ConfigT = TypeVar("ConfigT", bound=Conditions)
+ConfigT = TypeVar("ConfigT", bound=StrictModel)
 
 
 @dataclass(frozen=True)

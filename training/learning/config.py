@@ -16,10 +16,10 @@ class Validation(StrictModel):
 
     scenarios: tuple[str, ...] = ()
     """By default the training scenario."""
-    demand: tuple[Demand, ...] = Field((1.0,), min_length=1)
-    seeds: int = Field(1, ge=1, le=100)
-    duration: int = Field(600, ge=1, le=86_400)
-    warmup: int = Field(150, ge=0, le=86_400)
+    demand: tuple[Demand, ...] = Field(default=(1.0,), min_length=1)
+    seeds: int = Field(default=1, ge=1, le=100)
+    duration: int = Field(default=600, ge=1, le=86_400)
+    warmup: int = Field(default=150, ge=0, le=86_400)
 
 
 class TrainingConfig(StrictModel):
@@ -28,26 +28,26 @@ class TrainingConfig(StrictModel):
     version: Literal[1] = 1
     scenario: str = "speedway"
     algorithm: Literal["ppo", "dqn"] = "ppo"
-    steps: int = Field(200_000, ge=1)
-    seed: int = Field(FIRST_TRAINING_SEED, ge=FIRST_TRAINING_SEED, lt=2**31)
-    envs: int = Field(1, ge=1, le=256)
+    steps: int = Field(default=200_000, ge=1)
+    seed: int = Field(default=FIRST_TRAINING_SEED, ge=FIRST_TRAINING_SEED, lt=2**31)
+    envs: int = Field(default=1, ge=1, le=256)
     """Simulations side by side, each in its own process if there are several."""
     random_corridors: Share = 0.0
     """The share of episodes on a freshly drawn corridor with as many signals as the scenario."""
     demand: tuple[Demand, Demand] = (0.4, 1.2)
     penetration: tuple[Share, Share] = (0.1, 1.0)
     """Half of the episodes use the upper end, and the rest are spread over the range."""
-    episode_s: int = Field(600, ge=10, le=86_400)
+    episode_s: int = Field(default=600, ge=10, le=86_400)
     imitate: str | None = None
     """A built-in policy to copy before reinforcement begins."""
-    imitation_steps: int = Field(100_000, ge=1)
-    checkpoint_steps: int = Field(50_000, ge=1)
-    rollout_steps: int = Field(4800, ge=2)
-    learning_rate: float = Field(1e-3, gt=0, le=1)
+    imitation_steps: int = Field(default=100_000, ge=1)
+    checkpoint_steps: int = Field(default=50_000, ge=1)
+    rollout_steps: int = Field(default=4800, ge=2)
+    learning_rate: float = Field(default=1e-3, gt=0, le=1)
     """It falls in a straight line to a tenth of this."""
     gamma: Share = 0.97
-    entropy: float = Field(0.005, ge=0, le=1)
-    hidden: tuple[Annotated[int, Field(ge=1, le=1024)], ...] = Field((64, 64), min_length=1, max_length=6)
+    entropy: float = Field(default=0.005, ge=0, le=1)
+    hidden: tuple[Annotated[int, Field(ge=1, le=1024)], ...] = Field(default=(64, 64), min_length=1, max_length=6)
     validation: Validation = Validation()
 
     @model_validator(mode="after")

@@ -20,7 +20,7 @@ _LOOK_AHEAD = 0.9
 
 
 def imitate(model: PPO, env: SignalVecEnv, config: TrainingConfig, advance: Callable[[int], None]) -> None:
-    """Fit the scores to the teacher's requests, and the value to the rewards, so that PPO has a critic to start from."""
+    """Fit the scores to the teacher's requests, and the value to the rewards, so that PPO starts with a critic."""
     network, rng = request_network(model), np.random.default_rng(config.seed)
     optimiser = torch.optim.Adam(network.parameters(), lr=2e-3)
     env.env_method("teach", True)

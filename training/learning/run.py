@@ -105,6 +105,11 @@ class TrainingRun:
     def _stretch(self, env: SignalVecEnv, advance: Callable[[int], None]) -> None:
         config, number, started = self.config, len(self.curve), time.perf_counter()
         done = self.curve[-1]["steps"] if self.curve else 0
+
+        def on_step(*_: Any) -> bool:
+            advance(env.num_envs)
+            return True
+
         model = new_model(config, env)
         if number:
             model.set_parameters(str(self._checkpoint(number - 1, ".zip")))
@@ -118,7 +123,7 @@ class TrainingRun:
         else:
             left = self.total_steps - done
             model.lr_schedule = ConstantSchedule(config.learning_rate * (0.1 + 0.9 * left / config.steps))
-            model.learn(min(config.checkpoint_steps, left), ConvertCallback(lambda *_: advance(env.num_envs) or True))
+            model.learn(min(config.checkpoint_steps, left), ConvertCallback(on_step))
             done += model.num_timesteps
         env.env_method("close")  # frees libsumo for the validation episodes
         self._save(model, number, done, started)
