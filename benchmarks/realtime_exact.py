@@ -4,7 +4,7 @@ python benchmarks/realtime_exact.py [--snapshots N]
 
 The optimum comes from a time-indexed MILP, which shares no code with the search. It covers the
 linear part of the model on one eight-phase signal: protected movements and equal clearances, without
-buses, stop costs or maximum greens.
+buses or maximum greens.
 """
 
 import argparse
@@ -20,7 +20,7 @@ from policies import make_policy
 from policies.realtime.search import improve
 
 HORIZON_S = 30
-LINEAR = {"stop_cost_s": 0, "start_loss_s": 2, "usable_yellow_s": 1, "blocking": False, "horizon_s": HORIZON_S}
+LINEAR = {"start_loss_s": 2, "usable_yellow_s": 1, "blocking": False, "horizon_s": HORIZON_S}
 
 
 def junction():

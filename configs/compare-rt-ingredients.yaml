@@ -4,11 +4,9 @@ scenario: speedway
 policies:
   - {policy: pamscod-rt, label: full}
   - {policy: pamscod-rt, label: no-upstream, params: {upstream_weight: 0}}
-  - {policy: pamscod-rt, label: no-downstream, params: {downstream_weight: 0}}
   - {policy: pamscod-rt, label: no-blocking, params: {blocking: false}}
   - {policy: pamscod-rt, label: no-permitted, params: {permitted: false}}
   - {policy: pamscod-rt, label: no-dwell, params: {dwell: false}}
-  - {policy: pamscod-rt, label: no-stop-cost, params: {stop_cost_s: 0}}
   - {policy: pamscod-rt, label: no-slow-priority, params: {slow_queue_priority: 0}}
   - {policy: pamscod-rt, label: no-patience, params: {patience_s: 1000000}}
 first_seed: 1100

@@ -1,8 +1,6 @@
-"""Arrivals at each stop line over the horizon, and what a release costs at the next one."""
+"""Arrivals at each stop line over the horizon."""
 
 import numpy as np
-from numba import njit
-from numpy.typing import NDArray
 from scipy import sparse
 from scipy.ndimage import uniform_filter1d
 
@@ -18,7 +16,7 @@ _CRUISE = 0.92
 """Platoons travel at this share of the speed limit."""
 _LEAD_S = 1.0
 """A vehicle takes a headway to flow out of the model's queue, so it joins half of one early."""
-_START_WAVE_MPS = 6.0
+_DISPERSION_S = 5
 _BUS_ACCEL_MPS2 = 1.1
 
 
@@ -34,10 +32,6 @@ class Forecast:
         self._into = sparse.csr_array(
             (np.ones(len(self._target)), (self._target, np.arange(len(self._target)))), (approaches, len(self._target))
         )
-        self._out_of = sparse.csr_array(
-            (np.ones(len(self._source)), (self._source, np.arange(len(self._source)))),
-            (groups.count, len(self._source)),
-        )
         self._queues_of = sparse.csr_array(
             (np.ones(groups.count), (groups.approach, np.arange(groups.count))), (approaches, groups.count)
         )
@@ -49,15 +43,12 @@ class Forecast:
         """Vehicles that entered each link in each past second, then those that the plans release."""
         seconds = np.arange(horizon_s)
         self._entry_second = self._past_s + seconds - self._travel_s[:, None]
-        self._arrival_second = np.minimum(seconds + self._travel_s[:, None], horizon_s - 1)
-        self._settled_s = 3 * horizon_s // 4  # the end of a neighbour's plan is too uncertain to aim for
-        self._is_beyond = seconds + self._travel_s[:, None] >= self._settled_s
         # Those still to enter a link count in full; of those on it, the probes speak for themselves.
         unequipped = (1 - site.penetration) * params.hidden_vehicles
         self._unseen = np.where(seconds < self._travel_s[groups.approach, None], unequipped, 1.0)
         self.unseen_arrivals = np.zeros((groups.count, horizon_s))
 
-    def arrival_s(self, probes: Probes, next_green_s: Floats) -> Floats:
+    def arrival_s(self, probes: Probes) -> Floats:
         """When each probe would reach its stop line with nothing in its way."""
         groups, queue = self._groups, probes.queue
         top_mps = np.maximum(_CRUISE * groups.speed_mps[queue], probes.speed_mps)
@@ -66,34 +57,27 @@ class Forecast:
         reached_mps = np.minimum(np.sqrt(speed_mps**2 + 2 * accel * probes.distance_m), top_mps)
         cruising_m = probes.distance_m - (reached_mps**2 - speed_mps**2) / (2 * accel)
         arrival_s = (reached_mps - speed_mps) / accel + cruising_m / top_mps + probes.dwell_s * self._params.dwell
-        if self._params.blocking:
-            # A turning vehicle in the through queue cannot reach its bay until that queue moves.
-            is_slow = probes.speed_mps < 3
-            in_bay = groups.total(queue, probes.distance_m < groups.storage_m[queue])
-            has_room = in_bay < 0.7 * self._site.penetration * groups.lanes * groups.storage_m / self._site.spacing_m
-            cut_off = is_slow & has_room[queue] & (probes.distance_m > groups.storage_m[queue]) & (probes.dwell_s == 0)
-            start_s = next_green_s[groups.main[queue]] + probes.distance_m / _START_WAVE_MPS
-            arrival_s += cut_off * (groups.main[queue] != queue) * np.maximum(start_s, 0)
         return np.maximum(arrival_s - _LEAD_S, 0)
 
     def arrivals(self, probes: Probes, arrival_s: Floats, tracker: Tracker, planned: Floats, passed_s: int) -> Floats:
         """Arrivals by queue and second. ``planned`` are the departures that the current plans give."""
         groups, horizon_s = self._groups, self._params.horizon_s
-        self._turning = tracker.movement_flow[self._feeding] / tracker.flow[self._source]
+        turning = tracker.movement_flow[self._feeding] / tracker.flow[self._source]
         if passed_s:
             self._released[:, :-passed_s] = self._released[:, passed_s:]
-            departed = self._into @ (self._turning * tracker.departed[self._source])
+            departed = self._into @ (turning * tracker.departed[self._source])
             self._released[:, max(self._past_s - passed_s, 0) : self._past_s] = departed[:, None] / passed_s
-        self._released[:, self._past_s :] = self._into @ (self._turning[:, None] * planned[self._source])
+        self._released[:, self._past_s :] = self._into @ (turning[:, None] * planned[self._source])
 
         approach_flow = self._queues_of @ tracker.flow
         upstream_flow = self._into @ tracker.movement_flow[self._feeding]
-        self._staying = np.minimum(approach_flow / np.maximum(upstream_flow, 1e-6), 1)
-        trusted = self._params.upstream_weight * self._staying
-        profile = _dispersed(np.take_along_axis(self._released, self._entry_second, axis=1))
+        staying = np.minimum(approach_flow / np.maximum(upstream_flow, 1e-6), 1)
+        trusted = self._params.upstream_weight * staying
+        profile = np.take_along_axis(self._released, self._entry_second, axis=1)
+        profile = uniform_filter1d(profile, _DISPERSION_S, axis=1, mode="nearest")
         profile = trusted[:, None] * profile + (approach_flow - trusted * upstream_flow)[:, None]
-        self._share = tracker.flow / approach_flow[groups.approach]
-        self.unseen_arrivals = self._unseen * self._share[:, None] * profile[groups.approach]
+        share = tracker.flow / approach_flow[groups.approach]
+        self.unseen_arrivals = self._unseen * share[:, None] * profile[groups.approach]
 
         amount = (arrival_s < horizon_s - 1).astype(float)
         if not self._params.hidden_vehicles:
@@ -106,29 +90,3 @@ class Forecast:
         arrivals = seen.reshape(planned.shape) + self.unseen_arrivals
         arrivals[:, 0] += tracker.hidden
         return arrivals
-
-    def onward_wait_s(self, arrived: Floats, planned: Floats) -> NDArray:
-        """For a departure in each second, how much longer than average it waits at the next signal."""
-        by_approach = _dispersed(self._queues_of @ (self._share[:, None] * _waits_s(arrived, planned)))
-        by_approach -= by_approach[:, : self._settled_s].mean(axis=1, keepdims=True)
-        on_arrival = np.take_along_axis(by_approach, self._arrival_second, axis=1) * ~self._is_beyond
-        return self._out_of @ ((self._turning * self._staying[self._target])[:, None] * on_arrival[self._target])
-
-
-def _dispersed(profile: Floats) -> Floats:
-    return uniform_filter1d(profile, 5, axis=1, mode="nearest")
-
-
-@njit(cache=True)
-def _waits_s(arrived: Floats, departures: Floats) -> Floats:
-    """How long one more vehicle would wait if it arrived in each second."""
-    waits_s = np.empty_like(arrived)
-    horizon_s = arrived.shape[1]
-    for queue in range(len(arrived)):
-        left, leaves_s = np.cumsum(departures[queue]), 0
-        for second in range(horizon_s):
-            leaves_s, ahead = max(leaves_s, second), arrived[queue, second] - 0.05
-            while leaves_s < horizon_s and (left[leaves_s] < ahead or departures[queue, leaves_s] == 0):
-                leaves_s += 1
-            waits_s[queue, second] = leaves_s - second
-    return waits_s

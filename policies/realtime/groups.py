@@ -29,7 +29,6 @@ class Groups:
         self.signal = np.array([lead.signal for lead in leads])
         self.bounds = np.searchsorted(self.signal, np.arange(len(site.signals) + 1)).tolist()
         self.approach = np.array([lead.approach for lead in leads])
-        self.phase = np.array([site.first_phase[lead.signal] + lead.phase for lead in leads])
         self.speed_mps = np.array([site.approaches[lead.approach].speed_mps for lead in leads])
         self.length_m = np.array([site.approaches[lead.approach].length_m for lead in leads])
         self.storage_m = np.array([max(site.detectors[d].storage_m for d in lead.detectors) for lead in leads])
@@ -44,13 +43,6 @@ class Groups:
         self.rate = (self.lanes + extra) / [lead.headway_s for lead in leads]
         self.user, self.detector = np.array([(queue, d) for queue, own in enumerate(lanes) for d in sorted(own)]).T
         """Pairs of a queue and one of its detectors."""
-        self.main = np.array(
-            [
-                max(np.flatnonzero(self.approach == a), key=lambda q: (self.storage_m[q], self.rate[q]))
-                for a in self.approach
-            ]
-        )
-        """The queue of the same approach whose lanes lead to the bays."""
 
         self.right_of_way, self.foes = [], []
         for index, signal in enumerate(site.signals):

@@ -5,7 +5,7 @@ from policies.base import Parameters, parameter
 
 class RealtimeParameters(Parameters):
     bus_weight: float = parameter(
-        0.5, "Weight of a bus passenger's time relative to a car occupant's", bounds=(0, 100), tune=(0.2, 2), log=True
+        0.5, "Weight of a bus passenger's time relative to a car occupant's", bounds=(0, 100), tune=(0.3, 1.5), log=True
     )
     replan_s: int = parameter(2, "Time between plans", unit="s", bounds=(1, 30))
     moves: int = parameter(400, "Changes tried per signal and plan", bounds=(0, 10**7))
@@ -18,9 +18,6 @@ class RealtimeParameters(Parameters):
         1.0, "Yellow in which vehicles still cross", unit="s", bounds=(0, 4), tune=(0, 2)
     )
     flow_scale: float = parameter(0.95, "Multiplies saturation flow", bounds=(0.3, 2), tune=(0.8, 1.1))
-    stop_cost_s: float = parameter(
-        4.0, "Time lost by stopping, beyond the wait", unit="s", bounds=(0, 60), tune=(0, 10)
-    )
     slow_queue_priority: float = parameter(
         0.5, "A queue's weight is its discharge headway to this power", bounds=(0, 2), tune=(0.1, 0.9)
     )
@@ -28,8 +25,7 @@ class RealtimeParameters(Parameters):
         200.0, "A queue that has had red for this long weighs double", unit="s", bounds=(10, 10**6)
     )
     upstream_weight: float = parameter(1.0, "How far arrivals follow the upstream signal's plan", bounds=(0, 1))
-    downstream_weight: float = parameter(0.3, "Weight of the wait at the next signal", bounds=(0, 2), tune=(0, 0.8))
-    blocking: bool = parameter(True, "Allow for blocked lanes and bays")
+    blocking: bool = parameter(True, "Expect nothing from a green under which a queue has stopped moving")
     permitted: bool = parameter(True, "Let oncoming traffic hold permitted turns up")
     dwell: bool = parameter(True, "Allow for a bus's dwell before the stop line")
     hidden_vehicles: bool = parameter(True, "Estimate unequipped vehicles; otherwise scale the probes up")

@@ -77,13 +77,11 @@ class PamscodRt(Policy):
 
         planned = np.roll(self._departures, -passed_s, axis=1)
         planned[:, params.horizon_s - passed_s :] = tracker.flow[:, None]
-        next_green_s = np.where(flowing > 0, -observation["phase_clock_s"][groups.phase], (planned > 0).argmax(axis=1))
-        arrival_s = forecast.arrival_s(probes, next_green_s)
+        arrival_s = forecast.arrival_s(probes)
         arrived = forecast.arrivals(probes, arrival_s, tracker, planned, passed_s).cumsum(axis=1)
-        onward_s = forecast.onward_wait_s(arrived, planned)
 
         is_calling = (flowing < PROTECTED) & (tracker.red_s > 0)
-        for index, queues in enumerate(self._valuation.queues(probes, arrival_s, arrived, onward_s, tracker, flowing)):
+        for index, queues in enumerate(self._valuation.queues(probes, arrival_s, arrived, tracker, flowing)):
             planner, own = self.planners[index], slice(*groups.bounds[index : index + 2])
             moves = params.moves if planner.bound_s < params.replan_s else params.moves // _BOUND_EFFORT
             planner.search(queues, moves, bool(is_calling[own].any()), self._departures[own])

@@ -36,8 +36,6 @@ class Queues(NamedTuple):
     """Cumulative arrivals at the stop line by the end of each second."""
     value: Floats
     """What a departure in each second is worth."""
-    unstopped: Floats
-    """By second: what it is worth in addition if the vehicle did not have to stop."""
     blocked_s: Ints
     """For how long the present green will not move the queue."""
     flowing: Ints
@@ -109,14 +107,13 @@ def score(queues: Queues, greens: Ints, count: int, departures: Floats, scratch:
             for second in range(horizon_s):
                 share[second] = max(share[second], _ON_RED)
 
-        left, rate, was_free = 0.0, queues.rate[queue], False
+        left, rate = 0.0, queues.rate[queue]
         for second in range(horizon_s):
             leaving = 0.0
             if share[second] > 0:
                 after = min(left + rate * share[second], queues.arrived[queue, second])
                 leaving, left = after - left, after
-                was_free = queues.arrived[queue, second] - left < 0.6
-                total += leaving * (queues.value[queue, second] + was_free * queues.unstopped[second])
+                total += leaving * queues.value[queue, second]
             departures[queue, second] = leaving
 
         while bus < len(queues.bus_queue) and queues.bus_queue[bus] == queue:

@@ -20,19 +20,18 @@ class Valuation:
     def __init__(self, site: Site, groups: Groups, params: RealtimeParameters) -> None:
         self._site, self._groups, self._params = site, groups, params
         discount = np.exp(-np.arange(params.horizon_s + _BEYOND_HORIZON_S) / params.discount_s)
-        self._discount = discount[: params.horizon_s]
         self._delay_ended = np.cumsum(discount[::-1])[::-1][: params.horizon_s]
         # Discounting rewards putting off a slow queue, whose vehicles will need their green in the end.
         weight = groups.rate**-params.slow_queue_priority
         self._weight = weight / weight.mean()
 
     def queues(
-        self, probes: Probes, arrival_s: Floats, arrived: Floats, onward_s: Floats, tracker: Tracker, flowing: NDArray
+        self, probes: Probes, arrival_s: Floats, arrived: Floats, tracker: Tracker, flowing: NDArray
     ) -> Iterator[Queues]:
         """Each signal's queues in turn."""
         groups, params = self._groups, self._params
         weight = self._weight * (1 + (tracker.red_s / params.patience_s) ** 2)
-        value = weight[:, None] * self._delay_ended - params.downstream_weight * onward_s * self._discount
+        value = weight[:, None] * self._delay_ended
         rate, blocked_s = params.flow_scale * groups.rate, _BLOCKED_S * (tracker.is_stuck & params.blocking)
 
         buses = np.flatnonzero(probes.is_bus & (arrival_s < params.horizon_s - 2))
@@ -51,7 +50,6 @@ class Valuation:
                 rate=rate[own],
                 arrived=arrived[own],
                 value=value[own],
-                unstopped=params.stop_cost_s * self._discount,
                 blocked_s=blocked_s[own],
                 flowing=flowing[own],
                 bus_queue=bus_queue[own_buses] - own.start,

@@ -55,7 +55,6 @@ def departures(right_of_way, waiting, greens, foes=None, bus=None):
         rate=np.full(count, 0.5),
         arrived=np.outer(waiting, np.ones(HORIZON_S)),
         value=np.tile(np.arange(HORIZON_S, 0.0, -1), (count, 1)),
-        unstopped=np.zeros(HORIZON_S),
         blocked_s=nothing,
         flowing=nothing,
         bus_queue=np.zeros(len(bus), np.int64),
