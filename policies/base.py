@@ -1,5 +1,6 @@
 """What a policy is, and how it declares its parameters."""
 
+from copy import copy
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -32,6 +33,13 @@ def parameter(
     searched = bounds if tune is True and bounds else tune
     extra: dict[str, Any] = {"unit": unit, "tune": searched, "log": log}
     return Field(default, description=description, ge=low, le=high, json_schema_extra=extra)
+
+
+def with_default(model: type[Parameters], name: str, default: Any) -> Any:
+    """A field of another model, for a subclass that needs only another default."""
+    field = copy(model.model_fields[name])
+    field.default = default
+    return field
 
 
 @dataclass(frozen=True, slots=True)

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 
 from pamscod_env import NO_PHASE, InputError, Site
 from pamscod_env.signals.structure import TimingPlan
+from policies.base import with_default
 from policies.baselines.actuated import CabinetPolicy, RingLogic
-from policies.baselines.detection import DetectionParameters
+from policies.baselines.detection import DetectionParameters, GapOut
 from policies.baselines.timing.optimise import TimingParameters, optimise_plans
 from policies.baselines.timing.windows import green_windows
 
@@ -100,7 +101,14 @@ class Fixed(CabinetPolicy):
 
 
 class CoordinatedParameters(TimingParameters, DetectionParameters):
-    pass
+    """Actuated phases hand back what they do not use, so they are best given more than fixed time would."""
+
+    passage_scale: float = with_default(DetectionParameters, "passage_scale", 1.707)
+    gap_out: GapOut = with_default(DetectionParameters, "gap_out", "simultaneous")
+    volume_scale: float = with_default(TimingParameters, "volume_scale", 0.9077)
+    main_weight: float = with_default(TimingParameters, "main_weight", 0.5204)
+    bay_weight: float = with_default(TimingParameters, "bay_weight", 1.027)
+    speed_scale: float = with_default(TimingParameters, "speed_scale", 0.9661)
 
 
 class Coordinated(CabinetPolicy):

@@ -6,13 +6,14 @@ from typing import Literal
 from pamscod_env import Observation, Site
 from policies.base import Parameters, parameter
 
+GapOut = Literal["lane", "phase", "simultaneous"]
 _STANDING_S = 5
 """A lane that is green and lets nobody out for this long is blocked by a turning vehicle."""
 
 
 class DetectionParameters(Parameters):
     passage_scale: float = parameter(1.0, "Multiplies each phase's passage time", bounds=(0, 10), tune=(0.2, 2))
-    gap_out: Literal["lane", "phase", "simultaneous"] = parameter(
+    gap_out: GapOut = parameter(
         "phase", "What stays gapped out once it has: each lane, each phase, or nothing", tune=True
     )
 

@@ -27,7 +27,11 @@ class TimingParameters(Parameters):
         1.0, "Times the plan for this multiple of the mean volumes", bounds=(0.3, 2), tune=(0.8, 1.25)
     )
     main_weight: float = parameter(
-        1.0, "Weight of delay on coordinated phases when splitting the cycle", bounds=(0.1, 10), tune=(0.5, 3), log=True
+        1.0,
+        "Weight of delay on coordinated phases when splitting the cycle",
+        bounds=(0.1, 10),
+        tune=(0.25, 2),
+        log=True,
     )
     bay_weight: float = parameter(
         2.0, "Weight of delay in turn bays, which block other lanes when they overflow", bounds=(1, 10), tune=(1, 4)
