@@ -1,0 +1,11 @@
+# The paper's Tables 2-4 and Figs. 12-14: seven demand levels, four random volume sets, an hour each.
+# Plans are timed on the mean volumes. Expect three to four hours on one core.
+#   pamscod compare configs/paper-demand.yaml --out runs/paper-demand
+version: 1
+scenario: speedway
+policies: [actuated, coordinated, coordinated-tsp, pamscod, max-pressure, pamscod-rt, ppo, ppo-guided]
+demand: [0.25, 0.5, 0.75, 1.0, 1.1, 1.2, 1.3]
+volume_sd: 0.2
+seeds: 4
+warmup: 600
+duration: 3600
