@@ -75,10 +75,11 @@ def test_the_command_trains_a_policy_that_compare_runs_elsewhere(tmp_path, capsy
 
 
 def test_imitation_copies_the_teacher(tmp_path):
-    settings = TINY | {"steps": 2, "imitate": "max-pressure", "imitation_steps": 2400, "episode_s": 300}
-    curve = training.train("tiny", out=tmp_path, **settings | {"validation": {"duration": 400, "warmup": 0}})
-    assert curve["steps"][0] == 2400
-    assert curve["relative_delay"][0] < 1.5  # untrained networks are at 3 and more
+    settings = TINY | {"steps": 2, "episode_s": 300, "validation": {"duration": 300, "warmup": 0}}
+    untaught = training.train("tiny", out=tmp_path / "untaught", **settings)
+    taught = training.train("tiny", out=tmp_path / "taught", imitate="max-pressure", imitation_steps=2400, **settings)
+    assert taught["steps"][0] == 2400
+    assert taught["relative_delay"][0] < min(1.5, 0.7 * untaught["relative_delay"][0])
 
 
 def test_a_users_own_model_is_compared_where_it_fits(tmp_path):
