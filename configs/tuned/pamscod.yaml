@@ -1,0 +1,39 @@
+# Trial 0 of 8 on 'speedway'.
+# There is no gain: no trial beat the defaults.
+version: 1
+policy: pamscod
+label: pamscod-tuned
+params:
+  bus_weight: 15.0
+  reference_cycle_s: 120.0
+  progression_weight: 1.0
+  rest_weight: 0.1
+  green_weight: 0.02
+  replan_s: 30
+  cycles: 4
+  splitting: true
+  progression: true
+  blind_green: 0.35
+  coefficients: sumo
+  queue_speed_mps: 3.0
+  platoon_headway_s: 2.0
+  headway_deviations: 3.0
+  moving_platoons: 4
+  lookahead_s: 60.0
+  onward_vehicles: 3.0
+  headway_scale: 1.18
+  permitted_scale: 2.0
+  lost_s: 0.1
+  usable_yellow_s: 0.8
+  wave_speed_mps: 6.5
+  cruise_share: 0.91
+  dispersion: 0.97
+  start_up_s: 1.2
+  bus_stop_s: 20.0
+  formulation: tight
+  search_moves: 3000
+  cycle_window: 1
+  partition_signals: 8
+  work_limit: 4
+  gap: 0.01
+  deadline_s: null
