@@ -4,7 +4,6 @@ python benchmarks/environment.py [--duration S] [--repeats N] [--memory]
 """
 
 import argparse
-import os
 import time
 from collections import defaultdict
 from pathlib import Path
@@ -63,9 +62,10 @@ def ours_on_ingolstadt():
 
 
 def sumo_rl_on_ingolstadt():
-    os.environ["LIBSUMO_AS_TRACI"] = "1"
     import sumo_rl
 
+    # What LIBSUMO_AS_TRACI does, which is read too early to be set here.
+    sumo_rl.environment.env.traci, sumo_rl.environment.env.LIBSUMO = load_libsumo(), True
     stem = str(bundled_path("ingolstadt7").with_suffix(""))
     quiet = {"sumo_warnings": False, "additional_sumo_cmd": "--no-step-log", "add_system_info": False}
     env = sumo_rl.SumoEnvironment(

@@ -53,7 +53,7 @@ def tables():
     speedway, probes = read("speedway"), read("penetration")
     demands = {f"{demand:g}": rows for demand, rows in speedway.groupby("demand")}
     busy = {name: rows for name, rows in demands.items() if float(name) >= 1}
-    middle = speedway[speedway["demand"].isin([0.5, 1.0, 1.2]) & ~speedway["policy"].isin(["fixed", "native"])]
+    middle = speedway[speedway["demand"].isin([0.5, 1.0, 1.2]) & ~speedway["policy"].isin(["fixed-tuned", "native"])]
     streets = {"Speedway": middle, **{name: read(name) for name in ("ingolstadt7", "cologne3")}, "SR 95": read("sr95")}
     shares = {f"{share:.0%}": rows for share, rows in probes.groupby("penetration")}
     ours = ["pamscod", "pamscod-rt", "ppo", "ppo-guided"]

@@ -5,6 +5,7 @@ scenario: speedway
 policies:
   - pamscod-rt
   - {policy: pamscod-rt, label: rt-no-detectors, params: {detectors: false}}
+  - {policy: pamscod-rt, label: rt-scaled-probes, params: {hidden_vehicles: false}}
   - max-pressure
 penetration: [0.1, 0.4]
 seeds: 3

@@ -1,6 +1,7 @@
 """The examples in the README and the guides run, and the pages' links lead somewhere."""
 
 import re
+import runpy
 import shlex
 from pathlib import Path
 
@@ -62,3 +63,10 @@ def test_every_config_opens(path):
     else:
         experiment = read_experiment(ComparisonConfig, path, {})
         assert policies_of(experiment, "policies", experiment.config.policies, {}, scenario_of(experiment, print))
+
+
+def test_the_published_tables_come_from_the_stored_episodes():
+    tables = list(runpy.run_path(str(ROOT / "benchmarks/tables.py"))["tables"]())
+    page = (ROOT / "docs/results.md").read_text(encoding="utf-8")
+    assert [table for table in tables if table not in page] == []
+    assert tables[0] in (ROOT / "README.md").read_text(encoding="utf-8")
