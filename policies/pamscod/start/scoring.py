@@ -2,6 +2,7 @@
 
 The result is a feasible point of the MILP, so its cost is an upper bound on the optimum. The
 compiled functions share this file because numba's cache notices changes to one file only.
+They allocate nothing, so ``_nrt=False`` can spare them reference counts.
 """
 
 from typing import NamedTuple
@@ -98,7 +99,7 @@ def _pass_on(t: Tables, s: State, n: int) -> float:
     return best
 
 
-@njit(cache=True)
+@njit(cache=True, _nrt=False)
 def signal_cost(t: Tables, s: State, signal: int, onward: bool) -> float:
     """Every term that depends on one signal's greens; without ``onward``, only those at the signal."""
     own = t.signals[signal]
@@ -114,7 +115,7 @@ def signal_cost(t: Tables, s: State, signal: int, onward: bool) -> float:
     return cost
 
 
-@njit(cache=True)
+@njit(cache=True, _nrt=False)
 def total_cost(t: Tables, s: State) -> float:
     cost = 0.0
     for signal in range(len(t.signals)):
@@ -152,11 +153,14 @@ def _move(t: Tables, s: State, signal: int, changed: int, step: int, kind: int) 
         shift = moved - barrier if kind == 1 else 0
 
 
-@njit(cache=True)
-def anneal(t: Tables, s: State, moves: int, hottest: float, coldest: float) -> None:
-    """Simulated annealing, signal by signal in sweeps, from a fixed seed. Heat is a share of the signal's cost."""
+@njit(cache=True, _nrt=False)
+def anneal(t: Tables, s: State, kept: State, moves: int, hottest: float, coldest: float) -> None:
+    """Simulated annealing, signal by signal in sweeps, from a fixed seed. Heat is a share of the signal's cost.
+
+    ``kept`` starts as a copy of ``s``.
+    """
     random = 12345
-    kept_start, kept_end = s.start.copy(), s.end.copy()
+    kept_start, kept_end = kept.start, kept.end
     total_cost(t, s)
     for sweep in range(_SWEEPS):
         heat = hottest * (coldest / hottest) ** (sweep / (_SWEEPS - 1))

@@ -35,7 +35,7 @@ def compile_search(problem: Problem) -> None:
     """Have numba compile or load the search now, so that no re-plan waits for it."""
     state = _state(problem, {signal: fallback_plan(timing) for signal, timing in problem.timings.items()})
     tables = tabulate(problem)
-    anneal(tables, state, 0, _HOT, _COOL)
+    anneal(tables, state, state, 0, _HOT, _COOL)
     total_cost(tables, state)
 
 
@@ -43,7 +43,7 @@ def _annealed(
     problem: Problem, plans: Mapping[int, SignalPlan], moves: int, hottest: float, coldest: float
 ) -> dict[int, SignalPlan]:
     state = _state(problem, plans)
-    anneal(tabulate(problem), state, moves, hottest, coldest)
+    anneal(tabulate(problem), state, _state(problem, plans), moves, hottest, coldest)
     ends_s = {green.key: end for green, end in zip(problem.greens, state.end.tolist(), strict=True)}
     return {signal: plan_from_ends(timing, ends_s) for signal, timing in problem.timings.items()}
 
