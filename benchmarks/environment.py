@@ -4,18 +4,21 @@ python benchmarks/environment.py [--duration S] [--repeats N] [--memory]
 """
 
 import argparse
-import time
 from collections import defaultdict
+from contextlib import closing
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from xml.etree import ElementTree
 
 import psutil
+from turns import race
 
 from pamscod_env import ArterialEnv
 from pamscod_env.scenario.load import bundled_path
 from pamscod_env.sumo_tools import load_libsumo
 from policies import make_policy
+
+TURN_S = 50
 
 
 def record(folder, duration):
@@ -39,18 +42,22 @@ def bare(folder, states, duration):
     files = ["-n", folder / "network.net.xml", "-r", folder / "routes.rou.xml", "-a", folder / "scenario0.add.xml"]
     options = ["--seed", "0", "--time-to-teleport", "-1", "--collision.action", "warn", "-W", "--no-step-log"]
     sumo.start(["sumo", *map(str, files), *options])
-    for second in range(duration):
-        for signal, state in states.get(second, ()):
-            sumo.trafficlight.setRedYellowGreenState(signal, state)
-        sumo.simulationStep()
-    sumo.close()
+    with closing(sumo):
+        for second in range(duration):
+            for signal, state in states.get(second, ()):
+                sumo.trafficlight.setRedYellowGreenState(signal, state)
+            sumo.simulationStep()
+            if second % TURN_S == 0:
+                yield
 
 
 def replay(actions, **options):
     with ArterialEnv(warmup=0, duration=len(actions), **options) as env:
         env.reset(seed=0)
-        for action in actions:
+        for second, action in enumerate(actions):
             env.step(action)
+            if second % TURN_S == 0:
+                yield
 
 
 def ours_on_ingolstadt():
@@ -59,6 +66,8 @@ def ours_on_ingolstadt():
         env.reset(seed=0)
         for step in range(720):
             env.step([step // 4 % size for size in env.site.action_sizes])
+            if step % TURN_S == 0:
+                yield
 
 
 def sumo_rl_on_ingolstadt():
@@ -71,23 +80,12 @@ def sumo_rl_on_ingolstadt():
     env = sumo_rl.SumoEnvironment(
         f"{stem}.net.xml", f"{stem}.rou.xml", begin_time=57600, num_seconds=3600, yellow_time=3, sumo_seed=0, **quiet
     )
-    env.reset()
-    for step in range(720):
-        env.step({name: step // 4 % signal.num_green_phases for name, signal in env.traffic_signals.items()})
-    env.close()
-
-
-def race(runs, repeats):
-    """The best wall time of each, taken in turns so that all meet the same machine."""
-    best = dict.fromkeys(runs, float("inf"))
-    for _ in range(repeats):
-        for name, run in runs.items():
-            started = time.perf_counter()
-            run()
-            best[name] = min(best[name], time.perf_counter() - started)
-    reference = next(iter(best.values()))
-    for name, seconds in best.items():
-        print(f"{name:50} {seconds:6.2f} s  {seconds / reference:5.2f} x")
+    with closing(env):
+        env.reset()
+        for step in range(720):
+            env.step({name: step // 4 % signal.num_green_phases for name, signal in env.traffic_signals.items()})
+            if step % TURN_S == 0:
+                yield
 
 
 def memory(hours, demand):
@@ -115,7 +113,7 @@ def memory(hours, demand):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--duration", type=int, default=900)
-    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--repeats", type=int, default=2)
     parser.add_argument("--memory", action="store_true", help="measure memory instead; it takes minutes")
     parser.add_argument("--hours", type=int, default=10)
     parser.add_argument("--demand", type=float, default=1.0, help="for the long episode")

@@ -3,7 +3,7 @@
 import os
 import re
 import subprocess
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -41,6 +41,12 @@ def load_libsumo() -> Any:
             raise _missing_library(str(error)) from None
         raise
     return libsumo
+
+
+def getter(sumo: Any, domain: str, name: str) -> Callable[..., Any]:
+    """A function of SUMO's API. Where libsumo offers it, without the Python wrapper, which costs a third of a call."""
+    compiled = getattr(getattr(sumo, "_libsumo", None), f"{domain}_{name}", None)
+    return compiled or getattr(getattr(sumo, domain), name)
 
 
 def run_tool(name: str, arguments: Sequence[str], folder: Path) -> str:

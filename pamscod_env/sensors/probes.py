@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 
 from pamscod_env.sensors.base import Observation, Sensor, World
 from pamscod_env.site import NONE, Site
+from pamscod_env.sumo_tools import getter
 
 CAR, BUS = 0, 1
 _INDICES = ("id", "mode", "movement", "signal", "phase", "next_movement", "next_signal", "next_phase")
@@ -18,6 +19,9 @@ class ProbeSensor(Sensor):
         super().__init__(world)
         count = len(world.ledger.trips)
         self._reporting = self._select(world)
+        self._odometer_m, self._speed_mps = (
+            getter(world.sumo, "vehicle", name) for name in ("getDistance", "getSpeed")
+        )
         self._tracked: dict[str, int] = {}
         self._leg = np.full(count, NONE, np.int32)
         self._line_m = np.zeros(count)  # the odometer's reading at the stop line
@@ -56,10 +60,10 @@ class ProbeSensor(Sensor):
             self._tracked.pop(ledger.trips[vehicle].id, None)
 
     def read(self, time_s: int) -> Observation:
-        api, ledger, count = self.world.sumo.vehicle, self.world.ledger, len(self._tracked)
+        ledger, count = self.world.ledger, len(self._tracked)
         vehicles = np.fromiter(self._tracked.values(), np.intp, count)
-        odometer_m = np.fromiter(map(api.getDistance, self._tracked), float, count)
-        speed_mps = np.fromiter(map(api.getSpeed, self._tracked), np.float32, count)
+        odometer_m = np.fromiter(map(self._odometer_m, self._tracked), float, count)
+        speed_mps = np.fromiter(map(self._speed_mps, self._tracked), np.float32, count)
         keep = speed_mps >= 0  # a teleporting vehicle has no speed
         stale = keep & ((self._leg[vehicles] != ledger.leg[vehicles]) | (self._line_m[vehicles] < odometer_m))
         for row in np.flatnonzero(stale).tolist():

@@ -1,6 +1,7 @@
 """The files that SUMO reads for one episode."""
 
 from collections.abc import Mapping
+from functools import lru_cache
 from pathlib import Path
 from xml.etree.ElementTree import Element
 from xml.sax.saxutils import quoteattr
@@ -15,6 +16,8 @@ TRIPINFO = "tripinfo.xml"
 SIGNAL_STATES = "signals.xml"
 STATISTICS = "statistics.xml"
 
+_quoted = lru_cache(maxsize=1024)(quoteattr)
+
 
 def detector_id(index: int) -> str:
     return f"pamscod.{index}"
@@ -26,14 +29,14 @@ def routes_xml(traffic: Traffic, begin_s: float) -> str:
         stops = "".join(f"<stop {_attributes(stop)}/>" for stop in trip.stops)
         lines.append(
             f'<vehicle id={quoteattr(trip.id)} depart="{begin_s + trip.depart_s:.2f}" {_attributes(trip.attributes)}>'
-            f"<route edges={quoteattr(' '.join(trip.route))}/>{stops}"
+            f"<route edges={_quoted(' '.join(trip.route))}/>{stops}"
             f'<param key="occupancy" value="{trip.occupancy:g}"/></vehicle>'
         )
     return "\n".join([*lines, "</routes>\n"])
 
 
 def _attributes(values: Mapping[str, str]) -> str:
-    return " ".join(f"{key}={quoteattr(value)}" for key, value in values.items())
+    return " ".join(f"{key}={_quoted(value)}" for key, value in values.items())
 
 
 def measuring_xml(scenario: Scenario, log_signals: bool) -> bytes:

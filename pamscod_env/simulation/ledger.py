@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from pamscod_env.scenario.model import Route, Scenario, Traffic
 from pamscod_env.site import NONE
+from pamscod_env.sumo_tools import getter
 
 Floats = NDArray[np.float64]
 
@@ -31,6 +32,9 @@ class Ledger:
 
     def __init__(self, sumo: Any, scenario: Scenario, traffic: Traffic) -> None:
         self._sumo = sumo
+        self._route_index, self._road, self._time_loss_s = (
+            getter(sumo, "vehicle", name) for name in ("getRouteIndex", "getRoadID", "getTimeLoss")
+        )
         self._signal_of = [movement.signal for movement in scenario.site.movements]
         self._signals = len(scenario.site.signals)
         self.trips = trips = traffic.trips
@@ -79,11 +83,11 @@ class Ledger:
         vehicle = self.running.get(name)
         if vehicle is None:
             return True
-        api, legs, leg = self._sumo.vehicle, self.legs[vehicle], int(self.leg[vehicle])
+        legs, leg = self.legs[vehicle], int(self.leg[vehicle])
         # Inside a junction the route index is still that of the edge before.
-        position = api.getRouteIndex(name) + api.getRoadID(name).startswith(":")
+        position = self._route_index(name) + self._road(name).startswith(":")
         while leg < len(legs) and legs[leg][0] < position:
-            self.loss_at_line_s[self.first_leg[vehicle] + leg] = api.getTimeLoss(name)
+            self.loss_at_line_s[self.first_leg[vehicle] + leg] = self._time_loss_s(name)
             self._served[self._signal_of[legs[leg][1]]] += 1
             self.leg[vehicle] = leg = leg + 1
             self._charged_to[vehicle] = self._signal_of[legs[min(leg, len(legs) - 1)][1]]
@@ -98,7 +102,7 @@ class Ledger:
         """Time lost on the road and in waiting to enter since the last call."""
         count = len(self.running)
         vehicles = np.fromiter(self.running.values(), np.intp, count)
-        loss_s = np.fromiter(map(self._sumo.vehicle.getTimeLoss, self.running), float, count)
+        loss_s = np.fromiter(map(self._time_loss_s, self.running), float, count)
         delay_s = loss_s - self._loss_s[vehicles]
         self._loss_s[vehicles] = loss_s
         if self._waited:

@@ -1,5 +1,7 @@
 """The detectors at the stop lines, read every second: the controller needs their calls."""
 
+from itertools import compress
+from operator import ne
 from typing import Any
 
 import numpy as np
@@ -8,12 +10,13 @@ from pamscod_env.signals.structure import link_mask
 from pamscod_env.simulation.inputs import detector_id
 from pamscod_env.simulation.ledger import Ledger
 from pamscod_env.site import Site
+from pamscod_env.sumo_tools import getter
 
 
 class StopBars:
     def __init__(self, sumo: Any, site: Site, ledger: Ledger) -> None:
         count = len(site.detectors)
-        self._read = sumo.lanearea.getLastStepVehicleIDs
+        self._read = getter(sumo, "lanearea", "getLastStepVehicleIDs")
         self._ids = [detector_id(index) for index in range(count)]
         self._ledger = ledger
         self._inside: list[tuple[str, ...]] = [()] * count
@@ -29,9 +32,8 @@ class StopBars:
 
     def update(self, time_s: int) -> None:
         before, self._inside = self._inside, list(map(self._read, self._ids))
-        for index, (old, new) in enumerate(zip(before, self._inside, strict=True)):
-            if old == new:
-                continue
+        for index in compress(range(len(before)), map(ne, before, self._inside)):
+            old, new = before[index], self._inside[index]
             for name in old:
                 if name not in new and self._ledger.advance(name):
                     self.counts[index] += 1
