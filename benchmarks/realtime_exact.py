@@ -4,7 +4,7 @@ python benchmarks/realtime_exact.py [--snapshots N]
 
 The optimum comes from a time-indexed MILP, which shares no code with the search. It covers the
 linear part of the model on one eight-phase signal: protected movements and equal clearances, without
-buses or maximum greens.
+buses, blocked lanes or maximum greens.
 """
 
 import argparse
@@ -67,34 +67,53 @@ def add_rings(model, signal, rings):
     return greens
 
 
+def in_whole_seconds(queues):
+    """A snapshot with one server for each queue, whole seconds of arrival and service, and no discount."""
+    count, found = len(queues.flowing), []
+    for queue in range(count):
+        own = np.sort(queues.packets[queues.packets["queue"] == queue], order="first_s")
+        lanes = own["stop_lane"] - own["first_lane"]
+        own["service_s"] = np.diff(np.round(np.cumsum(own["service_s"] / lanes)), prepend=0)
+        own["amount"] = own["weight"] = own["service_s"] * lanes / 2
+        own["first_s"], own["last_s"], own["first_lane"], own["stop_lane"] = own["first_s"].round(), 0, queue, queue + 1
+        found.append(own[own["amount"] > 0])
+    return queues._replace(
+        layout=queues.layout._replace(gates=np.full((count, 2), -1)),
+        packets=np.concatenate(found),
+        value=2.0 * HORIZON_S - np.arange(HORIZON_S + 2),
+    )
+
+
 def optimum(signal, rings, queues):
-    """The greatest worth that any legal plan has."""
+    """The greatest worth that any legal plan has. Traffic is counted in seconds of service."""
     model = pyo.ConcreteModel()
     greens = add_rings(model, signal, rings)
-    model.leaving = pyo.Var(range(len(queues.rate)), range(HORIZON_S), domain=pyo.NonNegativeReals)
+    packets, count = queues.packets, len(queues.flowing)
+    arrived, weight = np.zeros((count, HORIZON_S + 1)), np.zeros(count)
+    np.add.at(arrived, (packets["queue"], np.minimum(packets["first_s"], HORIZON_S).astype(int)), packets["service_s"])
+    arrived = arrived.cumsum(axis=1)
+    weight[packets["queue"]] = packets["weight"] / packets["service_s"]
+    model.leaving = pyo.Var(range(count), range(HORIZON_S), domain=pyo.NonNegativeReals)
     for (queue, t), leaving in model.leaving.items():
         windows = [
             (max(start + queues.start_loss_s, 0), end + queues.usable_yellow_s, chosen)
             for (phase, start, end), chosen in greens
-            if queues.right_of_way[queue, phase] and start + queues.start_loss_s <= t
+            if queues.layout.right_of_way[queue, phase] and start + queues.start_loss_s <= t
         ]
-        rate, arrived = queues.rate[queue], queues.arrived[queue, t]
         left = sum(model.leaving[queue, s] for s in range(t + 1))
-        model.rules.add(leaving <= rate * sum(chosen for _, end, chosen in windows if t < end))
-        model.rules.add(left <= arrived)
+        model.rules.add(leaving <= sum(chosen for _, end, chosen in windows if t < end))
+        model.rules.add(left <= arrived[queue, t])
         # Implied by the two above for whole greens, but far tighter for the fractions of the relaxation.
-        most = [
-            min(rate * (min(end, t + 1) - start), queues.arrived[queue, int(min(end - 1, t))])
-            for start, end, _ in windows
-        ]
+        most = [min(min(end, t + 1) - start, arrived[queue, int(min(end - 1, t))]) for start, end, _ in windows]
         model.rules.add(left <= sum(count * chosen for count, (_, _, chosen) in zip(most, windows, strict=True)))
-    model.worth = pyo.Objective(expr=sum(queues.value[key] * x for key, x in model.leaving.items()), sense=pyo.maximize)
+    worth = sum(weight[queue] * (queues.value[t] - 0.5) * x for (queue, t), x in model.leaving.items())
+    model.worth = pyo.Objective(expr=worth, sense=pyo.maximize)
     pyo.assert_optimal_termination(pyo.SolverFactory("highs").solve(model, options={"mip_rel_gap": 1e-6, "threads": 1}))
     return pyo.value(model.worth)
 
 
 def compare(snapshots):
-    """For each snapshot, the delay of the plan in use, of a long search, and of the optimum."""
+    """For each snapshot, the delay after one ordinary search from the plan in use, a long one, and the optimum."""
     policy = make_policy("pamscod-rt", **LINEAR)
     with ArterialEnv(junction(), warmup=0, duration=61 + 26 * snapshots) as env:
         observation, _ = env.reset(seed=0)
@@ -103,12 +122,13 @@ def compare(snapshots):
             action = policy.act(observation)
             if second > 60 and second % 26 == 8:
                 planner = policy.planners[0]
-                rings, queues = planner.rings, planner.queues
+                rings, queues = planner.rings, in_whole_seconds(planner.queues)
                 rings.limit_s[:] = 600
-                unserved = (np.diff(queues.arrived, prepend=0) * queues.value).sum()
+                packets = queues.packets[queues.packets["first_s"] < HORIZON_S]
+                unserved = packets["weight"] @ (queues.value[0] - packets["first_s"] - 0.5)
                 worths = [
-                    improve(rings, queues, planner.plan.copy(), moves, np.array([1]), np.zeros_like(queues.arrived))
-                    for moves in (0, 100_000)
+                    improve(rings, queues, planner.plan.copy(), moves, np.array([1]), np.zeros(len(queues.packets)))
+                    for moves in (policy.params.moves, 100_000)
                 ]
                 yield unserved - np.array([*worths, optimum(env.site.signals[0], rings, queues)])
             observation = env.step(action)[0]

@@ -44,12 +44,12 @@ class Groups:
         self.user, self.detector = np.array([(queue, d) for queue, own in enumerate(lanes) for d in sorted(own)]).T
         """Pairs of a queue and one of its detectors."""
 
-        self.right_of_way, self.foes = [], []
+        self.foes = [self._foes(site, lead, queue) for queue, lead in enumerate(leads)]
+        self.right_of_way = []
         for index, signal in enumerate(site.signals):
             first, stop = self.bounds[index : index + 2]
             table = [[_right_of_way(lead, phase) for phase in range(len(signal.phases))] for lead in leads[first:stop]]
             self.right_of_way.append(np.array(table, np.int64))
-            self.foes.append(_padded([self._foes(site, leads[queue], queue, first) for queue in range(first, stop)]))
         self.served, self.serving, self.level = np.array(
             [
                 (self.bounds[index] + queue, site.first_phase[index] + phase, table[queue, phase])
@@ -59,7 +59,7 @@ class Groups:
         ).T
         """Triples of a queue, a phase that serves it, and the right of way."""
 
-    def _foes(self, site: Site, lead: Movement, queue: int, first: int) -> list[int]:
+    def _foes(self, site: Site, lead: Movement, queue: int) -> list[int]:
         phases = site.signals[lead.signal].phases
         barriers = {phases[phase].barrier for phase in lead.permitted}
         foes = {
@@ -67,7 +67,7 @@ class Groups:
             for foe in lead.yields_to
             if any(phases[p].barrier in barriers for p in site.movements[foe].protected + site.movements[foe].permitted)
         }
-        return sorted(foe - first for foe in foes if first <= foe < queue)
+        return sorted(int(foe) for foe in foes if self.bounds[lead.signal] <= foe < queue)
 
     def total(self, queue: NDArray, amounts: NDArray | None = None) -> NDArray[np.float64]:
         return np.bincount(queue, amounts, self.count).astype(float)
@@ -75,8 +75,3 @@ class Groups:
 
 def _right_of_way(movement: Movement, phase: int) -> int:
     return PROTECTED if phase in movement.protected else PERMITTED * (phase in movement.permitted)
-
-
-def _padded(rows: list[list[int]]) -> NDArray[np.int64]:
-    width = max(map(len, rows))
-    return np.array([row + [-1] * (width - len(row)) for row in rows], np.int64).reshape(len(rows), width)

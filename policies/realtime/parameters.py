@@ -7,25 +7,37 @@ class RealtimeParameters(Parameters):
     bus_weight: float = parameter(
         0.5, "Weight of a bus passenger's time relative to a car occupant's", bounds=(0, 100), tune=(0.3, 1.5), log=True
     )
-    replan_s: int = parameter(2, "Time between plans", unit="s", bounds=(1, 30))
+    replan_s: int = parameter(1, "Time between plans", unit="s", bounds=(1, 30))
     moves: int = parameter(400, "Changes tried per signal and plan", bounds=(0, 10**7))
-    horizon_s: int = parameter(120, "How far a plan looks ahead", unit="s", bounds=(20, 600))
+    horizon_s: int = parameter(100, "How far a plan looks ahead", unit="s", bounds=(20, 600))
     discount_s: float = parameter(
-        80.0, "Delay this far ahead counts 1/e as much", unit="s", bounds=(5, 10**6), tune=(30, 200), log=True
+        60.0,
+        "Delay this far ahead counts 1/e as much, where the shortest cycle is 40 s",
+        unit="s",
+        bounds=(5, 10**6),
+        tune=(30, 200),
+        log=True,
     )
     start_loss_s: float = parameter(2.0, "Green lost while a queue starts", unit="s", bounds=(0, 8), tune=(1, 3.5))
     usable_yellow_s: float = parameter(
-        1.0, "Yellow in which vehicles still cross", unit="s", bounds=(0, 4), tune=(0, 2)
+        1.3, "Yellow in which vehicles still cross", unit="s", bounds=(0, 4), tune=(0, 2)
     )
     flow_scale: float = parameter(0.95, "Multiplies saturation flow", bounds=(0.3, 2), tune=(0.8, 1.1))
     slow_queue_priority: float = parameter(
-        0.5, "A queue's weight is its discharge headway to this power", bounds=(0, 2), tune=(0.1, 0.9)
+        0.7, "A queue's weight is its discharge headway to this power", bounds=(0, 2), tune=(0.3, 1.1)
     )
     patience_s: float = parameter(
         200.0, "A queue that has had red for this long weighs double", unit="s", bounds=(10, 10**6)
     )
+    trip_patience_s: float = parameter(
+        400.0, "A probe that has stood for this long on its trip weighs double", unit="s", bounds=(10, 10**6)
+    )
+    arrival_spread: float = parameter(
+        0.15, "How uncertain a probe's arrival is, as a share of the time until then", bounds=(0, 1)
+    )
     upstream_weight: float = parameter(1.0, "How far arrivals follow the upstream signal's plan", bounds=(0, 1))
     blocking: bool = parameter(True, "Expect nothing from a green under which a queue has stopped moving")
+    blocked_lanes: bool = parameter(True, "Let turning and through queues block each other at bays and in shared lanes")
     permitted: bool = parameter(True, "Let oncoming traffic hold permitted turns up")
     dwell: bool = parameter(True, "Allow for a bus's dwell before the stop line")
     hidden_vehicles: bool = parameter(True, "Estimate unequipped vehicles; otherwise scale the probes up")

@@ -12,6 +12,7 @@ from numba import njit
 from numpy.typing import NDArray
 
 from pamscod_env.signals.structure import Signal
+from policies.compiled import in_place
 
 Ints = NDArray[np.int64]
 
@@ -80,7 +81,7 @@ def widest(rings: Rings, plan: Ints, visit: int, first: int, stop: int) -> int:
     return best
 
 
-@njit(cache=True)
+@in_place
 def schedule(rings: Rings, plan: Ints, horizon_s: int, greens: Ints) -> int:
     """Make the plan legal, in place, and write its greens up to the horizon. Returns their number."""
     count = now_s = 0

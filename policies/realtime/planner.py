@@ -37,13 +37,13 @@ class SignalPlanner:
         rings = zip(self._status.active, self._status.green_s, strict=True)
         return min(self.signal.phases[phase].min_green_s - green_s for phase, green_s in rings if phase != NO_PHASE)
 
-    def search(self, queues: Queues, moves: int, has_call: bool, departures: Floats) -> None:
-        """Improve the plan, and write the departures that it gives."""
+    def search(self, queues: Queues, moves: int, has_call: bool, crossing_s: Floats) -> None:
+        """Improve the plan, and write when it lets each packet cross."""
         rings, self.queues = self.rings, queues
         rings.limit_s[:] = rings.max_s[rings.active]
         if not has_call:
             np.maximum(rings.limit_s, rings.green_s + _REST_S, out=rings.limit_s)
-        improve(rings, queues, self.plan, moves, self._random, departures)
+        improve(rings, queues, self.plan, moves, self._random, crossing_s)
 
     def action(self) -> int:
         if self.bound_s > 0:

@@ -11,6 +11,8 @@ from pamscod_env.sensors.controller import RED, YELLOW
 from policies.base import Parameters, PlanRecord, Policy
 from policies.realtime.forecast import Forecast
 from policies.realtime.groups import Groups
+from policies.realtime.layout import Layouts
+from policies.realtime.packets import spread
 from policies.realtime.parameters import RealtimeParameters
 from policies.realtime.plan import request
 from policies.realtime.planner import SignalPlanner
@@ -35,7 +37,8 @@ class PamscodRt(Policy):
     def reset(self, site: Site) -> None:
         super().reset(site)
         self._groups = Groups(site)
-        self._valuation = Valuation(site, self._groups, self.params)
+        self._layouts = Layouts(site, self._groups, self.params)
+        self._valuation = Valuation(site, self._groups, self._layouts, self.params)
         # One plan for an empty street compiles the search, which would otherwise be timed as the first plan.
         self._begin()
         spaces = observation_space(site, self.sensors).items()
@@ -45,11 +48,13 @@ class PamscodRt(Policy):
 
     def _begin(self) -> None:
         site, groups = self.site, self._groups
-        self._tracker, self._forecast = Tracker(site, groups, self.params), Forecast(site, groups, self.params)
+        self._tracker, self._forecast = (
+            Tracker(site, groups, self.params),
+            Forecast(site, groups, self._layouts, self.params),
+        )
         self.planners = [SignalPlanner(signal, site.seed + index) for index, signal in enumerate(site.signals)]
         self.plans = []
         self._planned_at_s = 0
-        self._departures = np.zeros((groups.count, self.params.horizon_s))
 
     def act(self, observation: Observation) -> ArrayLike:
         started, time_s = time.perf_counter(), int(observation["time_s"][0])
@@ -72,16 +77,14 @@ class PamscodRt(Policy):
     def _plan(self, observation: Observation, passed_s: int) -> None:
         groups, params, tracker, forecast = self._groups, self.params, self._tracker, self._forecast
         probes, flowing = Probes.read(observation, groups), self._flowing(observation)
-        unseen, served = forecast.unseen_arrivals[:, :passed_s].sum(axis=1), self._departures[:, :passed_s].sum(axis=1)
-        tracker.update(observation, probes, flowing, unseen, served)
-
-        planned = np.roll(self._departures, -passed_s, axis=1)
-        planned[:, params.horizon_s - passed_s :] = tracker.flow[:, None]
-        arrival_s = forecast.arrival_s(probes)
-        arrived = forecast.arrivals(probes, arrival_s, tracker, planned, passed_s).cumsum(axis=1)
+        tracker.update(observation, probes, flowing, *forecast.expected_in(passed_s, flowing))
+        arrivals = forecast.arrivals(probes, tracker, passed_s)
+        packets, paths, bounds = self._valuation.packets(arrivals, probes, tracker)
 
         is_calling = (flowing < PROTECTED) & (tracker.red_s > 0)
-        for index, queues in enumerate(self._valuation.queues(probes, arrival_s, arrived, tracker, flowing)):
+        crossing_s = np.empty(len(packets))
+        for index, queues in enumerate(self._valuation.queues(packets, bounds, tracker, flowing)):
             planner, own = self.planners[index], slice(*groups.bounds[index : index + 2])
             moves = params.moves if planner.bound_s < params.replan_s else params.moves // _BOUND_EFFORT
-            planner.search(queues, moves, bool(is_calling[own].any()), self._departures[own])
+            planner.search(queues, moves, bool(is_calling[own].any()), crossing_s[bounds[index] : bounds[index + 1]])
+        spread(packets, self._layouts.group[paths], crossing_s, forecast.departures)

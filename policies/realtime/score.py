@@ -1,127 +1,227 @@
 """The queue model: what a schedule of greens is worth. Compiled.
 
-Delay is the area between cumulative arrivals and departures. Arrivals do not depend on the plan, so
-the least delay is the greatest sum over departures of the delay that each one ends.
+Vehicles cross the stop line one after another in each lane. Arrivals do not depend on the plan, so
+the least delay is the greatest sum over crossings of the delay that each one ends.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
+from policies.compiled import in_place
 from policies.realtime.plan import END, NEXT, PHASE, START, VISIT, Ints
 
 Floats = NDArray[np.float64]
 
 PERMITTED, PROTECTED = 1, 2
-_GAPS = 2.2
-"""Seconds of a permitted turn's green that each oncoming vehicle takes, twice over."""
-_SNEAKING = 0.1
-"""The share of saturation flow that a permitted turn gets in any case, at the end of its green."""
-_ON_RED = 0.3
+NEVER_S = 1000.0
+_GAP_BEFORE_S, _GAP_AFTER_S = 2, 1
+"""An oncoming vehicle stops a permitted turn for this long before and after it crosses."""
+_GAP_HEADWAYS = 1.6
+"""The free time that a permitted turn needs."""
+_ON_RED = 3.0
+"""A turn on red takes this many headways."""
+_COUNTED = 256
+"""Vehicles in one lane whose crossing times are kept for the gates."""
+
+PACKET = np.dtype(
+    [(name, np.float64) for name in ("first_s", "last_s", "amount", "weight", "service_s", "distance_m")]
+    + [(name, np.int64) for name in ("queue", "first_lane", "stop_lane")]
+)
+"""A probe, or the unseen vehicles that are expected from ``first_s`` to ``last_s``. It holds a lane for
+``service_s``."""
 
 
-class Queues(NamedTuple):
-    """One signal's queues, those that give way last. Time runs along the second axis, in seconds from now."""
+class Layout(NamedTuple):
+    """One signal's queues and lanes. A gate is the place where a turn bay leaves the lane beside it."""
 
     right_of_way: Ints
     """By queue and phase."""
     foes: Ints
     """By queue: the queues that it gives way to, padded with -1."""
+    is_foe: Ints
     on_red: Ints
-    rate: Floats
-    """Saturation flow in vehicles a second."""
-    arrived: Floats
-    """Cumulative arrivals at the stop line by the end of each second."""
+    gates: Ints
+    """By lane: the two gates that its vehicles may have to pass, or -1."""
+    room: Floats
+    """By lane and gate: the vehicles that fit between the gate and the stop line."""
+    gate_m: Floats
+
+
+class Queues(NamedTuple):
+    """One signal's traffic. Time is in seconds from now."""
+
+    layout: Layout
+    packets: NDArray
+    """Approach by approach, in driving order."""
     value: Floats
-    """What a departure in each second is worth."""
+    """What a crossing at each whole second is worth."""
     blocked_s: Ints
-    """For how long the present green will not move the queue."""
+    """By queue: for how long the present green will not move it."""
     flowing: Ints
     """The right of way that each queue has at this moment."""
-    bus_queue: Ints
-    bus_place: Floats
-    """The count of departures at which each bus has left; sorted within a queue."""
-    bus_weight: Floats
     start_loss_s: float
     usable_yellow_s: float
 
 
-@njit(cache=True, fastmath=True)
-def _open(share: Floats, from_s: float, to_s: float) -> None:
-    to_s = min(to_s, len(share))
-    from_s = max(from_s, 0.0)
-    if from_s < to_s:
-        first, last = int(from_s), int(to_s)
-        for second in range(first + 1, last):
-            share[second] = 1.0
-        share[first] = min(share[first] + min(first + 1, to_s) - from_s, 1.0)
-        if first < last < len(share):
-            share[last] = min(share[last] + to_s - last, 1.0)
+class Scratch(NamedTuple):
+    """The arrays that scoring works in."""
+
+    windows: Floats
+    window_count: Ints
+    crossings: Floats
+    lane_free_s: Floats
+    lane_count: Floats
+    gone_s: Floats
+    gate_free_s: Floats
 
 
-@njit(cache=True, fastmath=True)
-def _service(queues: Queues, queue: int, level: int, greens: Ints, count: int, share: Floats) -> bool:
-    """The part of each second in which a queue has this right of way, and whether there is any."""
-    found = False
-    until_s, next_s, before = 0.0, -(10**6), -1
-    for index in range(count):
-        phase = greens[index, PHASE]
-        if queues.right_of_way[queue, phase] != level:
+@njit(cache=True)
+def scratch_for(queues: Queues, greens: int) -> Scratch:
+    count, lanes = len(queues.flowing), len(queues.layout.gates)
+    return Scratch(
+        np.empty((count, greens, 3)),
+        np.empty(count, np.int64),
+        np.zeros((count, len(queues.value) + _GAP_AFTER_S)),
+        np.empty(lanes),
+        np.empty(lanes),
+        np.empty((lanes, _COUNTED)),
+        np.empty(len(queues.layout.gate_m)),
+    )
+
+
+@in_place
+def _find_windows(queues: Queues, greens: Ints, count: int, windows: Floats, window_count: Ints) -> None:
+    """Each queue's effective greens in order of time: from, to and right of way."""
+    right_of_way = queues.layout.right_of_way
+    for queue in range(len(window_count)):
+        found, before = 0, -1
+        for index in range(count):
+            level = right_of_way[queue, greens[index, PHASE]]
+            if level == 0:
+                continue
+            start_s = greens[index, START]
+            from_s = start_s + queues.start_loss_s
+            if start_s <= 0:
+                from_s = max(from_s, queues.blocked_s[queue])
+            elif before < 0:
+                if greens[index, VISIT] == 0 and 0 < queues.flowing[queue] <= level:
+                    from_s = 0.0
+            elif start_s == greens[before, NEXT] and greens[before, PHASE] != greens[index, PHASE]:
+                is_kept = right_of_way[queue, greens[before, PHASE]] <= level  # it stays green through the change
+                from_s = greens[before, END] + queues.usable_yellow_s if is_kept else from_s
+            place = found
+            while place > 0 and windows[queue, place - 1, 0] > from_s:
+                for column in range(3):
+                    windows[queue, place, column] = windows[queue, place - 1, column]
+                place -= 1
+            windows[queue, place, 0] = from_s
+            windows[queue, place, 1] = greens[index, END] + queues.usable_yellow_s
+            windows[queue, place, 2] = level
+            found, before = found + 1, index
+        window_count[queue] = found
+
+
+@in_place
+def _gap_s(foes: Ints, queue: int, crossings: Floats, from_s: float, to_s: float, needs_s: float) -> float:
+    """When a permitted turn has had enough time between oncoming vehicles."""
+    while from_s < to_s:
+        second, oncoming = int(from_s), 0.0
+        for foe in range(foes.shape[1]):
+            if foes[queue, foe] >= 0:
+                oncoming += crossings[foes[queue, foe], second]
+        ease = 1 - oncoming
+        if ease > 0:
+            if ease * (second + 1 - from_s) >= needs_s:
+                return min(from_s + needs_s / ease, to_s)
+            needs_s -= ease * (second + 1 - from_s)
+        from_s = second + 1.0
+    return to_s
+
+
+@njit(cache=True, inline="always")
+def _choose_lane(layout: Layout, packet: Any, scratch: Scratch) -> tuple[int, float, float]:
+    """The lane that gets a packet to the stop line first, when it does, and when the gates alone would."""
+    lane, at_s, gated_s = 0, 2 * NEVER_S, 0.0
+    for other in range(packet.first_lane, packet.stop_lane):
+        open_s = packet.first_s
+        for side in range(2):
+            gate = layout.gates[other, side]
+            if gate >= 0 and packet.distance_m > layout.gate_m[gate]:
+                open_s = max(open_s, scratch.gate_free_s[gate])
+        free_s = max(open_s, scratch.lane_free_s[other])
+        if free_s < at_s or (free_s == at_s and scratch.lane_free_s[other] < scratch.lane_free_s[lane]):
+            lane, at_s, gated_s = other, free_s, open_s
+    return lane, at_s, gated_s
+
+
+@njit(cache=True, inline="always")
+def _cross(queues: Queues, packet: Any, at_s: float, scratch: Scratch) -> tuple[float, float, float]:
+    """A packet's worth by weight, its mean time of crossing, and when it frees its lane. A green's end may cut it."""
+    layout, value, queue, windows = queues.layout, queues.value, packet.queue, scratch.windows
+    waiting, worth, mean_s = 1.0, 0.0, 0.0
+    for window in range(scratch.window_count[queue]):
+        from_s, to_s = max(at_s, windows[queue, window, 0]), min(windows[queue, window, 1], len(value) - 2.0)
+        if from_s >= to_s:
             continue
-        if not found:
-            share[:] = 0.0
-        from_s = greens[index, START] + queues.start_loss_s
-        if greens[index, START] == next_s and phase != before:  # an overlap stays green through the change
-            from_s = until_s
-        elif not found and greens[index, START] > 0 and queues.flowing[queue] == level and greens[index, VISIT] == 0:
-            from_s = 0.0
-        if greens[index, START] <= 0:
-            from_s = max(from_s, queues.blocked_s[queue])
-        found, until_s, next_s, before = True, greens[index, END] + queues.usable_yellow_s, greens[index, NEXT], phase
-        _open(share, from_s, until_s)
-    return found
+        needs_s = waiting * packet.service_s
+        if layout.on_red[queue] and at_s + _ON_RED * needs_s < from_s:
+            from_s = at_s + (_ON_RED - 1) * needs_s
+        elif windows[queue, window, 2] == PERMITTED:  # at the latest it goes as the green ends
+            turned_s = _gap_s(layout.foes, queue, scratch.crossings, from_s, to_s, _GAP_HEADWAYS * needs_s)
+            from_s = max(turned_s - needs_s, from_s)
+        end_s = max(from_s + needs_s, packet.last_s)
+        part = waiting if end_s <= to_s else waiting * (to_s - from_s) / (end_s - from_s)
+        middle_s = 0.5 * (from_s + min(end_s, to_s))
+        second = int(middle_s)
+        worth += part * (value[second] + (middle_s - second) * (value[second + 1] - value[second]))
+        mean_s += part * middle_s
+        if layout.is_foe[queue]:
+            for near in range(max(second - _GAP_BEFORE_S, 0), second + _GAP_AFTER_S + 1):
+                scratch.crossings[queue, near] += part * packet.amount
+        if end_s <= to_s:
+            return worth, mean_s, middle_s + 0.5 * needs_s
+        waiting, at_s = waiting - part, to_s
+    return worth, mean_s + waiting * NEVER_S, NEVER_S
 
 
-@njit(cache=True, fastmath=True)
-def score(queues: Queues, greens: Ints, count: int, departures: Floats, scratch: Floats) -> float:
-    """The worth of a schedule. It fills ``departures``; ``scratch`` is two rows of the horizon's length."""
+@njit(cache=True, inline="always")
+def _hold_gates(layout: Layout, packet: Any, lane: int, gated_s: float, scratch: Scratch) -> None:
+    """A packet stands on a gate until the room beyond it has come back (Newell's queue model)."""
+    before = scratch.lane_count[lane]
+    scratch.lane_count[lane] = count = min(before + packet.amount, _COUNTED - 1)
+    for place in range(int(before) + 1, int(count) + 1):
+        scratch.gone_s[lane, place] = scratch.lane_free_s[lane]
+    for side in range(2):
+        gate, room = layout.gates[lane, side], layout.room[lane, side]
+        if gate >= 0 and packet.distance_m > layout.gate_m[gate]:
+            free_s = gated_s + packet.service_s
+            if count - room >= 1:
+                free_s = max(free_s, scratch.gone_s[lane, int(count - room)] + room * packet.service_s / packet.amount)
+            scratch.gate_free_s[gate] = min(free_s, NEVER_S)
+
+
+@in_place
+def score(queues: Queues, greens: Ints, count: int, scratch: Scratch, crossing_s: Floats) -> float:
+    """The worth of a schedule. It fills ``crossing_s`` with the time at which each packet crosses."""
+    layout = queues.layout
+    _find_windows(queues, greens, count, scratch.windows, scratch.window_count)
+    for queue in range(len(layout.is_foe)):
+        for second in range(scratch.crossings.shape[1] * layout.is_foe[queue]):
+            scratch.crossings[queue, second] = 0.0
+    for lane in range(len(layout.gates)):
+        scratch.lane_free_s[lane] = scratch.lane_count[lane] = 0.0
+    for gate in range(len(layout.gate_m)):
+        scratch.gate_free_s[gate] = 0.0
+
     total = 0.0
-    share, giving_way = scratch[0], scratch[1]
-    horizon_s, bus = len(share), 0
-    for queue in range(len(queues.rate)):
-        if not _service(queues, queue, PROTECTED, greens, count, share):
-            share[:] = 0.0
-        if _service(queues, queue, PERMITTED, greens, count, giving_way):
-            oncoming = 0.0
-            for second in range(horizon_s):
-                if giving_way[second] > 0:
-                    oncoming *= 0.6
-                    for foe in range(queues.foes.shape[1]):
-                        if queues.foes[queue, foe] >= 0:
-                            oncoming += 0.4 * departures[queues.foes[queue, foe], second]
-                    ease = max(max(1 - _GAPS * oncoming, 0.0) ** 2, _SNEAKING)
-                    share[second] = max(share[second], giving_way[second] * ease)
-        if queues.on_red[queue]:
-            for second in range(horizon_s):
-                share[second] = max(share[second], _ON_RED)
-
-        left, rate = 0.0, queues.rate[queue]
-        for second in range(horizon_s):
-            leaving = 0.0
-            if share[second] > 0:
-                after = min(left + rate * share[second], queues.arrived[queue, second])
-                leaving, left = after - left, after
-                total += leaving * queues.value[queue, second]
-            departures[queue, second] = leaving
-
-        while bus < len(queues.bus_queue) and queues.bus_queue[bus] == queue:
-            ahead = queues.bus_place[bus]
-            for second in range(horizon_s):
-                ahead -= departures[queue, second]
-                if ahead <= 0:
-                    total += queues.bus_weight[bus] * queues.value[queue, second]
-                    break
-            bus += 1
+    for index in range(len(queues.packets)):
+        packet = queues.packets[index]
+        lane, at_s, gated_s = _choose_lane(layout, packet, scratch)
+        worth, crossing_s[index], scratch.lane_free_s[lane] = _cross(queues, packet, at_s, scratch)
+        total += packet.weight * worth
+        if layout.gates[lane, 0] >= 0 or layout.gates[lane, 1] >= 0:
+            _hold_gates(layout, packet, lane, gated_s, scratch)
     return total

@@ -1,4 +1,4 @@
-"""What a departure is worth: the weights of the queue model, made into each signal's ``Queues``."""
+"""What each signal has to serve, and what a crossing is worth: the ``Queues`` of the queue model."""
 
 from collections.abc import Iterator
 
@@ -6,55 +6,72 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pamscod_env import Site
+from pamscod_env.signals.structure import Signal
+from policies.realtime.forecast import Arrivals
 from policies.realtime.groups import Groups
+from policies.realtime.layout import Layouts
 from policies.realtime.parameters import RealtimeParameters
-from policies.realtime.score import Floats, Queues
+from policies.realtime.score import PACKET, Floats, Queues
 from policies.realtime.tracking import Probes, Tracker
 
 _BEYOND_HORIZON_S = 30
 """How much longer a vehicle that the plan leaves waiting is taken to wait."""
 _BLOCKED_S = 10
+_TYPICAL_CYCLE_S = 40
+
+
+def _delay_ended(signal: Signal, params: RealtimeParameters) -> Floats:
+    """By second, the discounted delay that a crossing ends. A signal that can change sooner looks less far."""
+    least_s = [phase.min_green_s + phase.clearance_s for phase in signal.phases]
+    cycle_s = sum(max(sum(least_s[phase] for phase in ring) for ring in group) for group in signal.groups)
+    seconds = np.arange(params.horizon_s + _BEYOND_HORIZON_S)
+    discount = np.exp(-seconds / (params.discount_s * max(cycle_s / _TYPICAL_CYCLE_S, 0.5)))
+    return np.cumsum(discount[::-1])[::-1][: params.horizon_s + 2].copy()
 
 
 class Valuation:
-    def __init__(self, site: Site, groups: Groups, params: RealtimeParameters) -> None:
-        self._site, self._groups, self._params = site, groups, params
-        discount = np.exp(-np.arange(params.horizon_s + _BEYOND_HORIZON_S) / params.discount_s)
-        self._delay_ended = np.cumsum(discount[::-1])[::-1][: params.horizon_s]
+    def __init__(self, site: Site, groups: Groups, layouts: Layouts, params: RealtimeParameters) -> None:
+        self._site, self._groups, self._layouts, self._params = site, groups, layouts, params
+        self._values = [_delay_ended(signal, params) for signal in site.signals]
         # Discounting rewards putting off a slow queue, whose vehicles will need their green in the end.
         weight = groups.rate**-params.slow_queue_priority
         self._weight = weight / weight.mean()
 
-    def queues(
-        self, probes: Probes, arrival_s: Floats, arrived: Floats, tracker: Tracker, flowing: NDArray
-    ) -> Iterator[Queues]:
+    def packets(self, arrivals: Arrivals, probes: Probes, tracker: Tracker) -> tuple[NDArray, NDArray, list[int]]:
+        """All packets in the order of scoring, their paths, and where each signal's begin."""
+        layouts, params = self._layouts, self._params
+        as_cars = arrivals.amount.copy()
+        riders = np.maximum(params.bus_weight * probes.occupancy.astype(float) / self._site.car_occupancy, 1)
+        as_cars[: len(riders)] *= np.where(probes.is_bus, riders, 1)
+        as_cars[: len(riders)] *= 1 + (tracker.stood_s[probes.id] / params.trip_patience_s) ** 2
+        queue_weight = self._weight * (1 + (tracker.red_s / params.patience_s) ** 2)
+
+        shadowed = np.flatnonzero(layouts.shadow[arrivals.path] >= 0)
+        row = np.concatenate([np.arange(len(as_cars)), shadowed])
+        path = np.concatenate([arrivals.path, layouts.shadow[arrivals.path[shadowed]]])
+        order = np.lexsort((arrivals.place_s[row], layouts.order[path], layouts.signal[path]))
+        row, path, is_real = row[order], path[order], order < len(as_cars)
+
+        packets = np.empty(len(row), PACKET)
+        for name in ("first_s", "last_s", "amount", "distance_m"):
+            packets[name] = getattr(arrivals, name)[row]
+        for name in ("queue", "first_lane", "stop_lane"):
+            packets[name] = getattr(layouts, name)[path]
+        packets["weight"] = is_real * queue_weight[layouts.group[path]] * as_cars[row]
+        packets["service_s"] = packets["amount"] * layouts.headway_s[path] / params.flow_scale
+        return packets, path, np.searchsorted(layouts.signal[path], np.arange(len(layouts.signals) + 1)).tolist()
+
+    def queues(self, packets: NDArray, bounds: list[int], tracker: Tracker, flowing: NDArray) -> Iterator[Queues]:
         """Each signal's queues in turn."""
-        groups, params = self._groups, self._params
-        weight = self._weight * (1 + (tracker.red_s / params.patience_s) ** 2)
-        value = weight[:, None] * self._delay_ended
-        rate, blocked_s = params.flow_scale * groups.rate, _BLOCKED_S * (tracker.is_stuck & params.blocking)
-
-        buses = np.flatnonzero(probes.is_bus & (arrival_s < params.horizon_s - 2))
-        buses = buses[np.argsort(probes.queue[buses], kind="stable")]
-        bus_queue = probes.queue[buses]
-        bus_place = arrived[bus_queue, arrival_s[buses].astype(int) + 1] - 0.01
-        as_cars = params.bus_weight * probes.occupancy[buses].astype(float) / self._site.car_occupancy
-        bus_bounds = np.searchsorted(bus_queue, groups.bounds).tolist()
-
-        for index, foes in enumerate(groups.foes):
-            own, own_buses = slice(*groups.bounds[index : index + 2]), slice(*bus_bounds[index : index + 2])
+        layouts, params = self._layouts, self._params
+        blocked_s = _BLOCKED_S * (tracker.is_stuck & params.blocking)
+        for index, (layout, own) in enumerate(zip(layouts.signals, layouts.queues, strict=True)):
             yield Queues(
-                right_of_way=groups.right_of_way[index],
-                foes=foes if params.permitted else np.full_like(foes, -1),
-                on_red=groups.on_red[own],
-                rate=rate[own],
-                arrived=arrived[own],
-                value=value[own],
+                layout=layout,
+                packets=packets[bounds[index] : bounds[index + 1]],
+                value=self._values[index],
                 blocked_s=blocked_s[own],
                 flowing=flowing[own],
-                bus_queue=bus_queue[own_buses] - own.start,
-                bus_place=bus_place[own_buses],
-                bus_weight=np.maximum(as_cars[own_buses] - 1, 0),  # it is in its queue as one vehicle already
                 start_loss_s=float(params.start_loss_s),
                 usable_yellow_s=float(params.usable_yellow_s),
             )

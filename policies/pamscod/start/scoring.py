@@ -2,7 +2,6 @@
 
 The result is a feasible point of the MILP, so its cost is an upper bound on the optimum. The
 compiled functions share this file because numba's cache notices changes to one file only.
-They allocate nothing, so ``_nrt=False`` can spare them reference counts.
 """
 
 from typing import NamedTuple
@@ -11,6 +10,7 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
+from policies.compiled import in_place
 from policies.pamscod.start.tables import Tables
 
 _STEPS_S = np.array([1, 1, 2, 2, 3, 4, 6, 9, 14, 22])
@@ -99,7 +99,7 @@ def _pass_on(t: Tables, s: State, n: int) -> float:
     return best
 
 
-@njit(cache=True, _nrt=False)
+@in_place
 def signal_cost(t: Tables, s: State, signal: int, onward: bool) -> float:
     """Every term that depends on one signal's greens; without ``onward``, only those at the signal."""
     own = t.signals[signal]
@@ -115,7 +115,7 @@ def signal_cost(t: Tables, s: State, signal: int, onward: bool) -> float:
     return cost
 
 
-@njit(cache=True, _nrt=False)
+@in_place
 def total_cost(t: Tables, s: State) -> float:
     cost = 0.0
     for signal in range(len(t.signals)):
@@ -153,7 +153,7 @@ def _move(t: Tables, s: State, signal: int, changed: int, step: int, kind: int) 
         shift = moved - barrier if kind == 1 else 0
 
 
-@njit(cache=True, _nrt=False)
+@in_place
 def anneal(t: Tables, s: State, kept: State, moves: int, hottest: float, coldest: float) -> None:
     """Simulated annealing, signal by signal in sweeps, from a fixed seed. Heat is a share of the signal's cost.
 

@@ -1,4 +1,4 @@
-"""``pamscod-rt``: its plans, its queue model, its search, and its control in SUMO."""
+"""``pamscod-rt``: its plans, its search, and its control in SUMO."""
 
 import runpy
 from pathlib import Path
@@ -11,11 +11,8 @@ from pamscod_env.signals.controller import Controller
 from policies import make_policy
 from policies.realtime.plan import schedule
 from policies.realtime.planner import SignalPlanner
-from policies.realtime.score import PERMITTED, PROTECTED, Queues, score
 from policies.status import SignalStatus
 from training.episode import run_episode
-
-HORIZON_S = 40
 
 
 def status_of(controller):
@@ -42,51 +39,6 @@ def test_the_controller_carries_out_any_plan_as_scheduled(name, index):
             controller.step(planner.action())
         shown = {(phase, start - now_s, end - now_s) for phase, start, end in controller.greens if end >= now_s}
         assert shown == {tuple(green[:3]) for green in greens[:count].tolist() if green[2] <= 90}
-
-
-def departures(right_of_way, waiting, greens, foes=None, bus=None):
-    """Each queue's departures and the worth, at half a vehicle a second, 2 s lost and 1 s of yellow used."""
-    count = len(waiting)
-    nothing, bus = np.zeros(count, np.int64), np.array([bus] if bus else [], float).reshape(-1, 2)
-    queues = Queues(
-        right_of_way=np.array(right_of_way),
-        foes=np.array(foes or [[-1]] * count),
-        on_red=nothing,
-        rate=np.full(count, 0.5),
-        arrived=np.outer(waiting, np.ones(HORIZON_S)),
-        value=np.tile(np.arange(HORIZON_S, 0.0, -1), (count, 1)),
-        blocked_s=nothing,
-        flowing=nothing,
-        bus_queue=np.zeros(len(bus), np.int64),
-        bus_place=bus[:, 0].copy(),
-        bus_weight=bus[:, 1].copy(),
-        start_loss_s=2.0,
-        usable_yellow_s=1.0,
-    )
-    left = np.zeros((count, HORIZON_S))
-    return left, score(queues, np.array(greens), len(greens), left, np.zeros((2, HORIZON_S)))
-
-
-def test_a_queue_leaves_at_saturation_flow_after_the_lost_time():
-    left, worth = departures([[PROTECTED]], [2], [[0, 10, 20, 24, 1]])
-    assert np.flatnonzero(left[0]).tolist() == [12, 13, 14, 15]
-    assert worth == 0.5 * (28 + 27 + 26 + 25)
-    assert departures([[PROTECTED]], [20], [[0, 10, 20, 24, 1]])[0].sum() == 0.5 * (10 - 2 + 1)
-
-
-def test_a_bus_is_worth_its_weight_when_the_queue_ahead_has_gone():
-    assert departures([[PROTECTED]], [2], [[0, 10, 20, 24, 1]], bus=(1, 10))[1] == 53 + 10 * 27
-
-
-def test_an_overlap_flows_through_the_phase_change():
-    left, _ = departures([[PROTECTED, PROTECTED]], [99], [[0, 0, 10, 14, 0], [1, 14, 20, 24, 1]])
-    assert np.flatnonzero(left[0]).tolist() == list(range(2, 21))
-
-
-def test_a_permitted_turn_waits_for_the_oncoming_queue():
-    left, _ = departures([[PROTECTED], [PERMITTED]], [6, 20], [[0, 0, 35, 39, 0]], foes=[[-1], [0]])
-    assert left[1, 5:14].max() == pytest.approx(0.05)
-    assert left[1, 25:35].min() > 0.45
 
 
 def test_the_search_comes_close_to_an_exact_milp_and_never_beats_it():

@@ -1,0 +1,106 @@
+"""The queue model of ``pamscod-rt``, on cases that can be worked out by hand."""
+
+import numpy as np
+import pytest
+
+from pamscod_env import load_scenario
+from policies.realtime.groups import Groups
+from policies.realtime.layout import Layouts
+from policies.realtime.packets import cut
+from policies.realtime.parameters import RealtimeParameters
+from policies.realtime.score import NEVER_S, PACKET, PERMITTED, PROTECTED, Layout, Queues, score, scratch_for
+
+HORIZON_S = 60
+TWO_PHASES = [[PROTECTED, 0], [0, PROTECTED]]
+
+
+def car(queue=0, lanes=None, at_s=0, weight=1):
+    return (at_s, 0, 1, weight, 2, 100, queue, *(lanes or (queue, queue + 1)))
+
+
+def cross(right_of_way, cars, greens, foes=None, bay=None):
+    """When each car is halfway over the line, and the worth: 2 s a car, 2 s lost and 1 s of yellow used."""
+    count = len(right_of_way)
+    nothing, foes = np.zeros(count, np.int64), np.array(foes or [[-1]] * count)
+    layout = Layout(
+        right_of_way=np.array(right_of_way),
+        foes=foes,
+        is_foe=np.isin(range(count), foes).astype(np.int64),
+        on_red=nothing,
+        gates=np.array([[-1, 0 if bay else -1]] * 2),
+        room=np.full((2, 2), float(bay or 0)),
+        gate_m=np.array([50.0]),
+    )
+    value = HORIZON_S - np.arange(HORIZON_S + 2.0)
+    queues = Queues(layout, np.array(cars, PACKET), value, nothing, nothing, 2.0, 1.0)
+    crossing_s = np.zeros(len(cars))
+    worth = score(queues, np.array(greens), len(greens), scratch_for(queues, len(greens)), crossing_s)
+    return crossing_s.tolist(), worth
+
+
+def test_a_queue_leaves_at_saturation_flow_after_the_lost_time():
+    crossing_s, worth = cross([[PROTECTED]], [car()] * 5, [[0, 10, 17, 21, 1]])
+    assert crossing_s == [13, 15, 17, NEVER_S, NEVER_S]
+    assert worth == 47 + 45 + 43
+
+
+def test_the_end_of_a_green_cuts_a_packet():
+    crossing_s, worth = cross([[PROTECTED]], [car(at_s=10)], [[0, 0, 10, 14, 0], [0, 30, 40, 44, 2]])
+    assert crossing_s == [(10.5 + 32.5) / 2]
+    assert worth == 60 - 21.5
+
+
+def test_cars_take_the_lane_that_is_free_first():
+    assert cross([[PROTECTED]], [car(lanes=(0, 2))] * 4, [[0, 10, 20, 24, 1]])[0] == [13, 13, 15, 15]
+
+
+def test_a_bus_is_worth_its_weight_when_the_queue_ahead_has_gone():
+    assert cross([[PROTECTED]], [car(), car(weight=10)], [[0, 10, 20, 24, 1]])[1] == 47 + 10 * 45
+
+
+def test_an_overlap_flows_through_the_phase_change():
+    crossing_s, _ = cross([[PROTECTED, PROTECTED]], [car()] * 9, [[0, 0, 10, 14, 0], [1, 14, 20, 24, 1]])
+    assert crossing_s == list(range(3, 21, 2))
+
+
+def test_a_permitted_turn_waits_for_the_oncoming_queue_or_the_end_of_green():
+    def turn_s(oncoming):
+        return cross([[PROTECTED], [PERMITTED]], [*[car()] * oncoming, car(1)], [[0, 0, 29, 33, 0]], [[-1], [0]])[0][-1]
+
+    assert turn_s(0) < 5
+    assert 14 < turn_s(6) < 19
+    assert turn_s(30) == 29
+
+
+def test_a_car_waits_behind_one_that_has_red_in_its_lane():
+    greens = [[1, 0, 10, 14, 0], [0, 14, 30, 34, 1], [1, 34, 50, 54, 2]]
+    assert cross(TWO_PHASES, [car(0), car(1)], greens)[0] == [17, 3]
+    assert cross(TWO_PHASES, [car(0), car(1, lanes=(0, 1))], greens)[0] == [17, 37]
+
+
+@pytest.mark.parametrize(("turning", "is_blocked"), [(3, False), (4, True)])
+def test_a_full_bay_blocks_the_lane_beside_it(turning, is_blocked):
+    greens = [[0, 0, 20, 24, 0], [1, 24, 34, 38, 1], [0, 38, 58, 62, 2]]
+    through_s = cross(TWO_PHASES, [*[car(1)] * turning, car(0)], greens, bay=3)[0][-1]
+    assert (through_s > 40) if is_blocked else (through_s < 10)
+
+
+def test_packets_keep_the_amount_and_mean_time_of_the_arrivals():
+    arrivals = np.random.default_rng(0).random((3, 100)) * [[0.05], [0.5], [3]]
+    path, first_s, last_s, amount = cut(arrivals)
+    assert np.bincount(path.astype(int), amount) == pytest.approx(arrivals.sum(axis=1), abs=0.01)
+    moments = np.bincount(path.astype(int), amount * (first_s + last_s) / 2)
+    assert moments == pytest.approx(arrivals @ (np.arange(100) + 0.5), rel=0.01)
+
+
+@pytest.mark.parametrize("name", ["speedway", "cologne3", "ingolstadt7"])
+def test_oncoming_traffic_is_scored_before_the_turn_that_gives_way_to_it(name):
+    site = load_scenario(name).site
+    layouts, pairs = Layouts(site, Groups(site), RealtimeParameters()), 0
+    for signal, layout in enumerate(layouts.signals):
+        own = layouts.signal == signal
+        order = dict(zip(layouts.queue[own], layouts.order[own], strict=True))
+        for queue, place in np.argwhere(layout.foes >= 0):
+            assert order[layout.foes[queue, place]] < order[queue]
+            pairs += 1
+    assert pairs > 0
