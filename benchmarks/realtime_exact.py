@@ -4,7 +4,7 @@ python benchmarks/realtime_exact.py [--snapshots N]
 
 The optimum comes from a time-indexed MILP, which shares no code with the search. It covers the
 linear part of the model on one eight-phase signal: protected movements and equal clearances, without
-buses, blocked lanes or maximum greens.
+buses or maximum greens.
 """
 
 import argparse
@@ -78,7 +78,6 @@ def in_whole_seconds(queues):
         own["first_s"], own["last_s"], own["first_lane"], own["stop_lane"] = own["first_s"].round(), 0, queue, queue + 1
         found.append(own[own["amount"] > 0])
     return queues._replace(
-        layout=queues.layout._replace(gates=np.full((count, 2), -1)),
         packets=np.concatenate(found),
         value=2.0 * HORIZON_S - np.arange(HORIZON_S + 2),
     )

@@ -17,10 +17,8 @@ from training.episode import run_episode
 OFF = {
     "slow_queue_priority": 0,
     "patience_s": 10**6,
-    "trip_patience_s": 10**6,
     "arrival_spread": 0,
     "upstream_weight": 0,
-    "blocked_lanes": False,
     "permitted": False,
     "dwell": False,
     "blocking": False,

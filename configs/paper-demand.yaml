@@ -1,6 +1,6 @@
 # The paper's Tables 2-4 and Figs. 12-14: seven demand levels, four random volume sets, an hour each.
 # Plans are timed on the mean volumes. Expect three to four hours on one core.
-#   pamscod compare configs/paper-demand.yaml --out runs/paper-demand
+#   pamscod compare configs/paper-demand.yaml --out runs/paper
 version: 1
 scenario: speedway
 policies: [actuated, coordinated, coordinated-tsp, pamscod, max-pressure, pamscod-rt, ppo, ppo-guided]

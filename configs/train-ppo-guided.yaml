@@ -4,15 +4,17 @@ version: 1
 scenario: speedway
 algorithm: ppo
 imitate: pamscod-rt
-imitation_steps: 96000
-steps: 192000
+imitation_steps: 115200
+steps: 288000
 checkpoint_steps: 96000
 learning_rate: 0.0004
 entropy: 0.001
-random_corridors: 0.7
-demand: [0.4, 1.25]
+# Long episodes and a long view, or it never learns what a short cycle costs in congestion.
+episode_s: 900
+gamma: 0.985
+random_corridors: 0.55
+demand: [0.5, 1.35]
 penetration: [0.1, 1.0]
 validation:
-  scenarios: [speedway, cologne3]
-  demand: [0.5, 1.1]
-  duration: 500
+  demand: [0.5, 1.2]
+  duration: 900

@@ -9,5 +9,5 @@ _Function = TypeVar("_Function", bound=Callable)
 
 
 def in_place(function: _Function) -> _Function:
-    """Compile a function that makes no array. That spares it numba's reference counts, which cost more than its sums."""
+    """Compile a function that makes no array. That spares it numba's costly reference counts."""
     return njit(cache=True, _nrt=False)(function)  # type: ignore[call-overload]

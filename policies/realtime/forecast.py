@@ -10,9 +10,9 @@ from scipy.ndimage import uniform_filter1d
 from pamscod_env import Site
 from pamscod_env.site import NONE
 from policies.realtime.groups import Groups
-from policies.realtime.layout import Layouts
 from policies.realtime.packets import cut
 from policies.realtime.parameters import RealtimeParameters
+from policies.realtime.paths import Paths
 from policies.realtime.score import PERMITTED, Floats
 from policies.realtime.tracking import Probes, Tracker
 
@@ -35,16 +35,15 @@ class Arrivals(NamedTuple):
     first_s: Floats
     last_s: Floats
     amount: Floats
-    distance_m: Floats
     place_s: Floats
-    """What orders the rows of one approach."""
+    """What orders the rows in a lane."""
 
 
 class Forecast:
     """Three sources add up: probes on the road, unequipped vehicles, and what has yet to enter each link."""
 
-    def __init__(self, site: Site, groups: Groups, layouts: Layouts, params: RealtimeParameters) -> None:
-        self._site, self._groups, self._layouts, self._params = site, groups, layouts, params
+    def __init__(self, site: Site, groups: Groups, paths: Paths, params: RealtimeParameters) -> None:
+        self._site, self._groups, self._paths, self._params = site, groups, paths, params
         horizon_s, approaches = params.horizon_s, len(site.approaches)
         feeds = np.array([movement.feeds for movement in site.movements])
         self._feeding = np.flatnonzero(feeds != NONE)
@@ -94,33 +93,29 @@ class Forecast:
         if not params.hidden_vehicles:
             amount /= np.where(probes.is_bus, 1, max(self._site.penetration, 0.01))
         return Arrivals(
-            path=self._layouts.of_movement[probes.movement],
+            path=self._paths.of_movement[probes.movement],
             first_s=np.maximum(arrival_s - spread_s, 0),
             last_s=arrival_s + spread_s,
             amount=amount,
-            distance_m=probes.distance_m,
             place_s=probes.distance_m / cruise_mps + dwell_s,
         )
 
     def _expected(self, tracker: Tracker, passed_s: int) -> Arrivals:
         """The vehicles that no probe reports, in packets."""
-        groups, layouts = self._groups, self._layouts
+        groups, paths = self._groups, self._paths
         approach_flow = np.bincount(groups.approach, tracker.flow, len(self._travel_s))
         share = tracker.flow / approach_flow[groups.approach]
         profile = self._approach_profile(tracker, approach_flow, passed_s)
         self.unseen_arrivals = self._unseen * share[:, None] * profile[groups.approach]
         # Those in a queue already stand among its probes, so they would reach the line as those do.
         standing = np.diff(np.minimum(self._standing, tracker.hidden[:, None]))
-        path_flow = np.bincount(layouts.of_movement, tracker.movement_flow, len(layouts.group))
-        path_share = (path_flow / tracker.flow[layouts.group])[:, None]
-        cuts = [cut(path_share * by_queue[layouts.group]) for by_queue in (standing, self.unseen_arrivals)]
+        path_flow = np.bincount(paths.of_movement, tracker.movement_flow, len(paths.group))
+        path_share = (path_flow / tracker.flow[paths.group])[:, None]
+        cuts = [cut(path_share * by_queue[paths.group]) for by_queue in (standing, self.unseen_arrivals)]
         path, first_s, last_s, amount = np.hstack(cuts)
-        path, place_s = path.astype(np.int64), (first_s + last_s) / 2
-        return Arrivals(
-            path, first_s, last_s, amount, place_s * _CRUISE * groups.speed_mps[layouts.group[path]], place_s
-        )
+        return Arrivals(path.astype(np.int64), first_s, last_s, amount, (first_s + last_s) / 2)
 
-    def _approach_profile(self, tracker: Tracker, approach_flow: Floats, passed_s: int) -> Floats:
+    def _approach_profile(self, tracker: Tracker, approach_flow: NDArray, passed_s: int) -> Floats:
         """All arrivals by approach and second, from what the signal behind has released and plans to."""
         planned = np.roll(self.departures, -passed_s, axis=1)
         planned[:, self._params.horizon_s - passed_s :] = tracker.flow[:, None]

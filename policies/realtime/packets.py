@@ -41,12 +41,11 @@ def cut(arrivals: Floats) -> Floats:
 
 @njit(cache=True)
 def spread(packets: NDArray, queue: NDArray, crossing_s: Floats, departures: Floats) -> None:
-    """Fill a table of departures by queue and second. Shadows, which weigh nothing, are left out."""
+    """Fill a table of departures by queue and second."""
     departures[:] = 0.0
     for index, packet in enumerate(packets):
-        if packet.weight > 0:
-            from_s = max(crossing_s[index] - packet.service_s / 2, 0.0)
-            to_s = from_s + packet.service_s
-            for second in range(int(from_s), min(int(to_s) + 1, departures.shape[1])):
-                share = (min(second + 1, to_s) - max(second, from_s)) / packet.service_s
-                departures[queue[index], second] += share * packet.amount
+        from_s = max(crossing_s[index] - packet.service_s / 2, 0.0)
+        to_s = from_s + packet.service_s
+        for second in range(int(from_s), min(int(to_s) + 1, departures.shape[1])):
+            share = (min(second + 1, to_s) - max(second, from_s)) / packet.service_s
+            departures[queue[index], second] += share * packet.amount

@@ -29,15 +29,11 @@ class RealtimeParameters(Parameters):
     patience_s: float = parameter(
         200.0, "A queue that has had red for this long weighs double", unit="s", bounds=(10, 10**6)
     )
-    trip_patience_s: float = parameter(
-        400.0, "A probe that has stood for this long on its trip weighs double", unit="s", bounds=(10, 10**6)
-    )
     arrival_spread: float = parameter(
         0.15, "How uncertain a probe's arrival is, as a share of the time until then", bounds=(0, 1)
     )
     upstream_weight: float = parameter(1.0, "How far arrivals follow the upstream signal's plan", bounds=(0, 1))
     blocking: bool = parameter(True, "Expect nothing from a green under which a queue has stopped moving")
-    blocked_lanes: bool = parameter(True, "Let turning and through queues block each other at bays and in shared lanes")
     permitted: bool = parameter(True, "Let oncoming traffic hold permitted turns up")
     dwell: bool = parameter(True, "Allow for a bus's dwell before the stop line")
     hidden_vehicles: bool = parameter(True, "Estimate unequipped vehicles; otherwise scale the probes up")

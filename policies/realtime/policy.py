@@ -11,9 +11,9 @@ from pamscod_env.sensors.controller import RED, YELLOW
 from policies.base import Parameters, PlanRecord, Policy
 from policies.realtime.forecast import Forecast
 from policies.realtime.groups import Groups
-from policies.realtime.layout import Layouts
 from policies.realtime.packets import spread
 from policies.realtime.parameters import RealtimeParameters
+from policies.realtime.paths import Paths
 from policies.realtime.plan import request
 from policies.realtime.planner import SignalPlanner
 from policies.realtime.score import PROTECTED
@@ -37,8 +37,8 @@ class PamscodRt(Policy):
     def reset(self, site: Site) -> None:
         super().reset(site)
         self._groups = Groups(site)
-        self._layouts = Layouts(site, self._groups, self.params)
-        self._valuation = Valuation(site, self._groups, self._layouts, self.params)
+        self._paths = Paths(site, self._groups, self.params.permitted)
+        self._valuation = Valuation(site, self._groups, self._paths, self.params)
         # One plan for an empty street compiles the search, which would otherwise be timed as the first plan.
         self._begin()
         spaces = observation_space(site, self.sensors).items()
@@ -50,7 +50,7 @@ class PamscodRt(Policy):
         site, groups = self.site, self._groups
         self._tracker, self._forecast = (
             Tracker(site, groups, self.params),
-            Forecast(site, groups, self._layouts, self.params),
+            Forecast(site, groups, self._paths, self.params),
         )
         self.planners = [SignalPlanner(signal, site.seed + index) for index, signal in enumerate(site.signals)]
         self.plans = []
@@ -79,7 +79,7 @@ class PamscodRt(Policy):
         probes, flowing = Probes.read(observation, groups), self._flowing(observation)
         tracker.update(observation, probes, flowing, *forecast.expected_in(passed_s, flowing))
         arrivals = forecast.arrivals(probes, tracker, passed_s)
-        packets, paths, bounds = self._valuation.packets(arrivals, probes, tracker)
+        packets, queue, bounds = self._valuation.packets(arrivals, probes, tracker)
 
         is_calling = (flowing < PROTECTED) & (tracker.red_s > 0)
         crossing_s = np.empty(len(packets))
@@ -87,4 +87,4 @@ class PamscodRt(Policy):
             planner, own = self.planners[index], slice(*groups.bounds[index : index + 2])
             moves = params.moves if planner.bound_s < params.replan_s else params.moves // _BOUND_EFFORT
             planner.search(queues, moves, bool(is_calling[own].any()), crossing_s[bounds[index] : bounds[index + 1]])
-        spread(packets, self._layouts.group[paths], crossing_s, forecast.departures)
+        spread(packets, queue, crossing_s, forecast.departures)

@@ -23,11 +23,9 @@ _GAP_HEADWAYS = 1.6
 """The free time that a permitted turn needs."""
 _ON_RED = 3.0
 """A turn on red takes this many headways."""
-_COUNTED = 256
-"""Vehicles in one lane whose crossing times are kept for the gates."""
 
 PACKET = np.dtype(
-    [(name, np.float64) for name in ("first_s", "last_s", "amount", "weight", "service_s", "distance_m")]
+    [(name, np.float64) for name in ("first_s", "last_s", "amount", "weight", "service_s")]
     + [(name, np.int64) for name in ("queue", "first_lane", "stop_lane")]
 )
 """A probe, or the unseen vehicles that are expected from ``first_s`` to ``last_s``. It holds a lane for
@@ -35,7 +33,7 @@ PACKET = np.dtype(
 
 
 class Layout(NamedTuple):
-    """One signal's queues and lanes. A gate is the place where a turn bay leaves the lane beside it."""
+    """One signal's queues and lanes."""
 
     right_of_way: Ints
     """By queue and phase."""
@@ -43,11 +41,7 @@ class Layout(NamedTuple):
     """By queue: the queues that it gives way to, padded with -1."""
     is_foe: Ints
     on_red: Ints
-    gates: Ints
-    """By lane: the two gates that its vehicles may have to pass, or -1."""
-    room: Floats
-    """By lane and gate: the vehicles that fit between the gate and the stop line."""
-    gate_m: Floats
+    lanes: int
 
 
 class Queues(NamedTuple):
@@ -55,7 +49,7 @@ class Queues(NamedTuple):
 
     layout: Layout
     packets: NDArray
-    """Approach by approach, in driving order."""
+    """In driving order, those that give way last."""
     value: Floats
     """What a crossing at each whole second is worth."""
     blocked_s: Ints
@@ -73,22 +67,16 @@ class Scratch(NamedTuple):
     window_count: Ints
     crossings: Floats
     lane_free_s: Floats
-    lane_count: Floats
-    gone_s: Floats
-    gate_free_s: Floats
 
 
 @njit(cache=True)
 def scratch_for(queues: Queues, greens: int) -> Scratch:
-    count, lanes = len(queues.flowing), len(queues.layout.gates)
+    count = len(queues.flowing)
     return Scratch(
         np.empty((count, greens, 3)),
         np.empty(count, np.int64),
         np.zeros((count, len(queues.value) + _GAP_AFTER_S)),
-        np.empty(lanes),
-        np.empty(lanes),
-        np.empty((lanes, _COUNTED)),
-        np.empty(len(queues.layout.gate_m)),
+        np.empty(queues.layout.lanes),
     )
 
 
@@ -142,22 +130,6 @@ def _gap_s(foes: Ints, queue: int, crossings: Floats, from_s: float, to_s: float
 
 
 @njit(cache=True, inline="always")
-def _choose_lane(layout: Layout, packet: Any, scratch: Scratch) -> tuple[int, float, float]:
-    """The lane that gets a packet to the stop line first, when it does, and when the gates alone would."""
-    lane, at_s, gated_s = 0, 2 * NEVER_S, 0.0
-    for other in range(packet.first_lane, packet.stop_lane):
-        open_s = packet.first_s
-        for side in range(2):
-            gate = layout.gates[other, side]
-            if gate >= 0 and packet.distance_m > layout.gate_m[gate]:
-                open_s = max(open_s, scratch.gate_free_s[gate])
-        free_s = max(open_s, scratch.lane_free_s[other])
-        if free_s < at_s or (free_s == at_s and scratch.lane_free_s[other] < scratch.lane_free_s[lane]):
-            lane, at_s, gated_s = other, free_s, open_s
-    return lane, at_s, gated_s
-
-
-@njit(cache=True, inline="always")
 def _cross(queues: Queues, packet: Any, at_s: float, scratch: Scratch) -> tuple[float, float, float]:
     """A packet's worth by weight, its mean time of crossing, and when it frees its lane. A green's end may cut it."""
     layout, value, queue, windows = queues.layout, queues.value, packet.queue, scratch.windows
@@ -187,22 +159,6 @@ def _cross(queues: Queues, packet: Any, at_s: float, scratch: Scratch) -> tuple[
     return worth, mean_s + waiting * NEVER_S, NEVER_S
 
 
-@njit(cache=True, inline="always")
-def _hold_gates(layout: Layout, packet: Any, lane: int, gated_s: float, scratch: Scratch) -> None:
-    """A packet stands on a gate until the room beyond it has come back (Newell's queue model)."""
-    before = scratch.lane_count[lane]
-    scratch.lane_count[lane] = count = min(before + packet.amount, _COUNTED - 1)
-    for place in range(int(before) + 1, int(count) + 1):
-        scratch.gone_s[lane, place] = scratch.lane_free_s[lane]
-    for side in range(2):
-        gate, room = layout.gates[lane, side], layout.room[lane, side]
-        if gate >= 0 and packet.distance_m > layout.gate_m[gate]:
-            free_s = gated_s + packet.service_s
-            if count - room >= 1:
-                free_s = max(free_s, scratch.gone_s[lane, int(count - room)] + room * packet.service_s / packet.amount)
-            scratch.gate_free_s[gate] = min(free_s, NEVER_S)
-
-
 @in_place
 def score(queues: Queues, greens: Ints, count: int, scratch: Scratch, crossing_s: Floats) -> float:
     """The worth of a schedule. It fills ``crossing_s`` with the time at which each packet crosses."""
@@ -211,17 +167,17 @@ def score(queues: Queues, greens: Ints, count: int, scratch: Scratch, crossing_s
     for queue in range(len(layout.is_foe)):
         for second in range(scratch.crossings.shape[1] * layout.is_foe[queue]):
             scratch.crossings[queue, second] = 0.0
-    for lane in range(len(layout.gates)):
-        scratch.lane_free_s[lane] = scratch.lane_count[lane] = 0.0
-    for gate in range(len(layout.gate_m)):
-        scratch.gate_free_s[gate] = 0.0
+    free_s = scratch.lane_free_s
+    for lane in range(layout.lanes):
+        free_s[lane] = 0.0
 
     total = 0.0
     for index in range(len(queues.packets)):
         packet = queues.packets[index]
-        lane, at_s, gated_s = _choose_lane(layout, packet, scratch)
-        worth, crossing_s[index], scratch.lane_free_s[lane] = _cross(queues, packet, at_s, scratch)
+        lane = packet.first_lane
+        for other in range(lane + 1, packet.stop_lane):
+            if free_s[other] < free_s[lane]:
+                lane = other
+        worth, crossing_s[index], free_s[lane] = _cross(queues, packet, max(packet.first_s, free_s[lane]), scratch)
         total += packet.weight * worth
-        if layout.gates[lane, 0] >= 0 or layout.gates[lane, 1] >= 0:
-            _hold_gates(layout, packet, lane, gated_s, scratch)
     return total

@@ -66,8 +66,6 @@ class Tracker:
         self.is_stuck = np.zeros(groups.count, bool)
         self.red_s = np.zeros(groups.count)
         """For how long somebody has been waiting."""
-        self.stood_s = np.zeros(1)
-        """By probe id: for how long it has stood on its whole trip."""
 
     def update(
         self, observation: Observation, probes: Probes, flowing: NDArray, arrived: Floats, served: Floats
@@ -83,9 +81,6 @@ class Tracker:
         )
         has_joined = is_stopped & ~np.isin(keys, self._keys[self._was_stopped], assume_unique=True)
         self._keys, self._was_stopped = keys, is_stopped
-        if probes.id.max(initial=0) >= len(self.stood_s):
-            self.stood_s = np.pad(self.stood_s, (0, probes.id.max()))
-        self.stood_s[probes.id] += passed_s * is_stopped
 
         near = probes.distance_m < self._zone_m
         if self._params.detectors:

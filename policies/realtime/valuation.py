@@ -9,8 +9,8 @@ from pamscod_env import Site
 from pamscod_env.signals.structure import Signal
 from policies.realtime.forecast import Arrivals
 from policies.realtime.groups import Groups
-from policies.realtime.layout import Layouts
 from policies.realtime.parameters import RealtimeParameters
+from policies.realtime.paths import Paths
 from policies.realtime.score import PACKET, Floats, Queues
 from policies.realtime.tracking import Probes, Tracker
 
@@ -30,42 +30,42 @@ def _delay_ended(signal: Signal, params: RealtimeParameters) -> Floats:
 
 
 class Valuation:
-    def __init__(self, site: Site, groups: Groups, layouts: Layouts, params: RealtimeParameters) -> None:
-        self._site, self._groups, self._layouts, self._params = site, groups, layouts, params
+    def __init__(self, site: Site, groups: Groups, paths: Paths, params: RealtimeParameters) -> None:
+        self._site, self._groups, self._paths, self._params = site, groups, paths, params
         self._values = [_delay_ended(signal, params) for signal in site.signals]
         # Discounting rewards putting off a slow queue, whose vehicles will need their green in the end.
         weight = groups.rate**-params.slow_queue_priority
         self._weight = weight / weight.mean()
 
     def packets(self, arrivals: Arrivals, probes: Probes, tracker: Tracker) -> tuple[NDArray, NDArray, list[int]]:
-        """All packets in the order of scoring, their paths, and where each signal's begin."""
-        layouts, params = self._layouts, self._params
+        """All packets in the order of scoring, their queues, and where each signal's begin."""
+        paths, params = self._paths, self._params
         as_cars = arrivals.amount.copy()
         riders = np.maximum(params.bus_weight * probes.occupancy.astype(float) / self._site.car_occupancy, 1)
         as_cars[: len(riders)] *= np.where(probes.is_bus, riders, 1)
-        as_cars[: len(riders)] *= 1 + (tracker.stood_s[probes.id] / params.trip_patience_s) ** 2
         queue_weight = self._weight * (1 + (tracker.red_s / params.patience_s) ** 2)
 
-        shadowed = np.flatnonzero(layouts.shadow[arrivals.path] >= 0)
-        row = np.concatenate([np.arange(len(as_cars)), shadowed])
-        path = np.concatenate([arrivals.path, layouts.shadow[arrivals.path[shadowed]]])
-        order = np.lexsort((arrivals.place_s[row], layouts.order[path], layouts.signal[path]))
-        row, path, is_real = row[order], path[order], order < len(as_cars)
-
+        row = np.lexsort((arrivals.place_s, paths.rank[arrivals.path], paths.signal[arrivals.path]))
+        path = arrivals.path[row]
         packets = np.empty(len(row), PACKET)
-        for name in ("first_s", "last_s", "amount", "distance_m"):
+        for name in ("first_s", "last_s", "amount"):
             packets[name] = getattr(arrivals, name)[row]
         for name in ("queue", "first_lane", "stop_lane"):
-            packets[name] = getattr(layouts, name)[path]
-        packets["weight"] = is_real * queue_weight[layouts.group[path]] * as_cars[row]
-        packets["service_s"] = packets["amount"] * layouts.headway_s[path] / params.flow_scale
-        return packets, path, np.searchsorted(layouts.signal[path], np.arange(len(layouts.signals) + 1)).tolist()
+            packets[name] = getattr(paths, name)[path]
+        packets["weight"] = queue_weight[paths.group[path]] * as_cars[row]
+        packets["service_s"] = packets["amount"] * paths.headway_s[path] / params.flow_scale
+        return (
+            packets,
+            paths.group[path],
+            np.searchsorted(paths.signal[path], np.arange(len(paths.layouts) + 1)).tolist(),
+        )
 
     def queues(self, packets: NDArray, bounds: list[int], tracker: Tracker, flowing: NDArray) -> Iterator[Queues]:
         """Each signal's queues in turn."""
-        layouts, params = self._layouts, self._params
+        params = self._params
         blocked_s = _BLOCKED_S * (tracker.is_stuck & params.blocking)
-        for index, (layout, own) in enumerate(zip(layouts.signals, layouts.queues, strict=True)):
+        for index, layout in enumerate(self._paths.layouts):
+            own = slice(*self._groups.bounds[index : index + 2])
             yield Queues(
                 layout=layout,
                 packets=packets[bounds[index] : bounds[index + 1]],

@@ -5,9 +5,8 @@ import pytest
 
 from pamscod_env import load_scenario
 from policies.realtime.groups import Groups
-from policies.realtime.layout import Layouts
 from policies.realtime.packets import cut
-from policies.realtime.parameters import RealtimeParameters
+from policies.realtime.paths import Paths
 from policies.realtime.score import NEVER_S, PACKET, PERMITTED, PROTECTED, Layout, Queues, score, scratch_for
 
 HORIZON_S = 60
@@ -15,10 +14,10 @@ TWO_PHASES = [[PROTECTED, 0], [0, PROTECTED]]
 
 
 def car(queue=0, lanes=None, at_s=0, weight=1):
-    return (at_s, 0, 1, weight, 2, 100, queue, *(lanes or (queue, queue + 1)))
+    return (at_s, 0, 1, weight, 2, queue, *(lanes or (queue, queue + 1)))
 
 
-def cross(right_of_way, cars, greens, foes=None, bay=None):
+def cross(right_of_way, cars, greens, foes=None):
     """When each car is halfway over the line, and the worth: 2 s a car, 2 s lost and 1 s of yellow used."""
     count = len(right_of_way)
     nothing, foes = np.zeros(count, np.int64), np.array(foes or [[-1]] * count)
@@ -27,9 +26,7 @@ def cross(right_of_way, cars, greens, foes=None, bay=None):
         foes=foes,
         is_foe=np.isin(range(count), foes).astype(np.int64),
         on_red=nothing,
-        gates=np.array([[-1, 0 if bay else -1]] * 2),
-        room=np.full((2, 2), float(bay or 0)),
-        gate_m=np.array([50.0]),
+        lanes=2,
     )
     value = HORIZON_S - np.arange(HORIZON_S + 2.0)
     queues = Queues(layout, np.array(cars, PACKET), value, nothing, nothing, 2.0, 1.0)
@@ -78,13 +75,6 @@ def test_a_car_waits_behind_one_that_has_red_in_its_lane():
     assert cross(TWO_PHASES, [car(0), car(1, lanes=(0, 1))], greens)[0] == [17, 37]
 
 
-@pytest.mark.parametrize(("turning", "is_blocked"), [(3, False), (4, True)])
-def test_a_full_bay_blocks_the_lane_beside_it(turning, is_blocked):
-    greens = [[0, 0, 20, 24, 0], [1, 24, 34, 38, 1], [0, 38, 58, 62, 2]]
-    through_s = cross(TWO_PHASES, [*[car(1)] * turning, car(0)], greens, bay=3)[0][-1]
-    assert (through_s > 40) if is_blocked else (through_s < 10)
-
-
 def test_packets_keep_the_amount_and_mean_time_of_the_arrivals():
     arrivals = np.random.default_rng(0).random((3, 100)) * [[0.05], [0.5], [3]]
     path, first_s, last_s, amount = cut(arrivals)
@@ -96,10 +86,10 @@ def test_packets_keep_the_amount_and_mean_time_of_the_arrivals():
 @pytest.mark.parametrize("name", ["speedway", "cologne3", "ingolstadt7"])
 def test_oncoming_traffic_is_scored_before_the_turn_that_gives_way_to_it(name):
     site = load_scenario(name).site
-    layouts, pairs = Layouts(site, Groups(site), RealtimeParameters()), 0
-    for signal, layout in enumerate(layouts.signals):
-        own = layouts.signal == signal
-        order = dict(zip(layouts.queue[own], layouts.order[own], strict=True))
+    paths, pairs = Paths(site, Groups(site), permitted=True), 0
+    for signal, layout in enumerate(paths.layouts):
+        own = paths.signal == signal
+        order = dict(zip(paths.queue[own], paths.rank[own], strict=True))
         for queue, place in np.argwhere(layout.foes >= 0):
             assert order[layout.foes[queue, place]] < order[queue]
             pairs += 1
