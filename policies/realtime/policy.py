@@ -26,7 +26,7 @@ _BOUND_EFFORT = 8
 
 
 class PamscodRt(Policy):
-    """Plans each signal every second or two, given the latest plans of its neighbours."""
+    """Plans each signal every second, given the latest plans of its neighbours."""
 
     Params = RealtimeParameters
 
@@ -48,10 +48,8 @@ class PamscodRt(Policy):
 
     def _begin(self) -> None:
         site, groups = self.site, self._groups
-        self._tracker, self._forecast = (
-            Tracker(site, groups, self.params),
-            Forecast(site, groups, self._paths, self.params),
-        )
+        self._tracker = Tracker(site, groups, self.params)
+        self._forecast = Forecast(site, groups, self._paths, self.params)
         self.planners = [SignalPlanner(signal, site.seed + index) for index, signal in enumerate(site.signals)]
         self.plans = []
         self._planned_at_s = 0

@@ -54,11 +54,8 @@ class Valuation:
             packets[name] = getattr(paths, name)[path]
         packets["weight"] = queue_weight[paths.group[path]] * as_cars[row]
         packets["service_s"] = packets["amount"] * paths.headway_s[path] / params.flow_scale
-        return (
-            packets,
-            paths.group[path],
-            np.searchsorted(paths.signal[path], np.arange(len(paths.layouts) + 1)).tolist(),
-        )
+        bounds = np.searchsorted(paths.signal[path], np.arange(len(paths.layouts) + 1))
+        return packets, paths.group[path], bounds.tolist()
 
     def queues(self, packets: NDArray, bounds: list[int], tracker: Tracker, flowing: NDArray) -> Iterator[Queues]:
         """Each signal's queues in turn."""
