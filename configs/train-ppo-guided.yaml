@@ -5,10 +5,10 @@ scenario: speedway
 algorithm: ppo
 imitate: pamscod-rt
 imitation_steps: 115200
-steps: 288000
-checkpoint_steps: 96000
-learning_rate: 0.0004
-entropy: 0.001
+steps: 96000
+checkpoint_steps: 48000
+learning_rate: 0.0001  # at four times this, reinforcement undid part of what imitation had taught
+entropy: 0
 # Long episodes and a long view, or it never learns what a short cycle costs in congestion.
 episode_s: 900
 gamma: 0.985
