@@ -65,8 +65,13 @@ def test_every_config_opens(path):
         assert policies_of(experiment, "policies", experiment.config.policies, {}, scenario_of(experiment, print))
 
 
-def test_the_published_tables_come_from_the_stored_episodes():
-    tables = list(runpy.run_path(str(ROOT / "benchmarks/tables.py"))["tables"]())
-    page = (ROOT / "docs/results.md").read_text(encoding="utf-8")
-    assert [table for table in tables if table not in page] == []
-    assert tables[0] in (ROOT / "README.md").read_text(encoding="utf-8")
+@pytest.mark.parametrize(
+    ("script", "page", "count"),
+    [("tables.py", "docs/results.md", None), ("tables.py", "README.md", 1), ("paper.py", "docs/paper.md", None)],
+)
+def test_the_published_tables_come_from_the_stored_episodes(script, page, count, monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "benchmarks")
+    tables = list(runpy.run_path(str(ROOT / "benchmarks" / script))["tables"]())[:count]
+    text = (ROOT / page).read_text(encoding="utf-8")
+    assert tables
+    assert [table for table in tables if table not in text] == []
