@@ -7,11 +7,11 @@ import argparse
 import math
 
 import pandas as pd
-from tables import RESULTS, mean, read, table
+from tables import RESULTS, grid, mean, read, relative, table
 
 from training.report import figures
 from training.report.style import save_figure
-from training.statistics import mean_interval, paired_interval, summarise
+from training.statistics import summarise
 
 METHODS = ["actuated", "coordinated", "coordinated-tsp", "pamscod", "max-pressure", "pamscod-rt", "ppo", "ppo-guided"]
 METRICS = {"throughput_vph": "Throughput", "vehicle_delay_s": "Vehicle delay", "bus_delay_s": "Bus delay"}
@@ -31,17 +31,10 @@ TABLE_2_S = (0.264, 0.461, 1.104, 7.136, 78.589, 85.131, 91.146)
 FIG_15_BASELINES = {"throughput_vph": "actuated", "vehicle_delay_s": "coordinated", "bus_delay_s": "coordinated-tsp"}
 
 
-def grid(head, rows, text_columns=1):
-    rule = ["---"] * text_columns + ["--:"] * (len(head) - text_columns)
-    return "\n".join([f"| {' | '.join(head)} |", f"|{'|'.join(rule)}|", *(f"| {' | '.join(row)} |" for row in rows)])
-
-
 def percent(rows, metric, policy, baseline):
     if set(rows.loc[rows["policy"] == policy, "demand"]) != set(rows["demand"]):
         return ""
-    found, scale = paired_interval(rows, metric, policy, baseline), 100 / mean_interval(rows, metric, baseline).mean
-    digits = int(metric == "throughput_vph")
-    return f"{scale * found.mean:+.{digits}f} ± {scale * (found.high - found.mean):.{digits}f}"
+    return relative(rows, metric, policy, baseline, digits=int(metric == "throughput_vph"))
 
 
 def by_demand(episodes):

@@ -17,14 +17,19 @@ def read(name):
     return pd.read_csv(RESULTS / f"{name}.csv")
 
 
+def grid(head, rows, text_columns=1):
+    rule = ["---"] * text_columns + ["--:"] * (len(head) - text_columns)
+    return "\n".join([f"| {' | '.join(head)} |", f"|{'|'.join(rule)}|", *(f"| {' | '.join(row)} |" for row in rows)])
+
+
 def table(title, columns, cell):
     """A row for each policy and a column for each set of episodes."""
-    lines = [f"| {title} | {' | '.join(columns)} |", "|---" + "|--:" * len(columns) + "|"]
+    lines = []
     for policy in dict.fromkeys(policy for rows in columns.values() for policy in rows["policy"]):
         cells = [cell(rows, policy) if policy in set(rows["policy"]) else "" for rows in columns.values()]
         if any(cells):
-            lines.append(f"| `{policy}` | {' | '.join(cells)} |")
-    return "\n".join(lines)
+            lines.append([f"`{policy}`", *cells])
+    return grid([title, *columns], lines)
 
 
 def mean(metric, digits=1):
@@ -35,6 +40,12 @@ def mean(metric, digits=1):
     return cell
 
 
+def relative(rows, metric, policy, baseline, digits=0):
+    """The paired difference from a baseline, in per cent of its mean."""
+    found, scale = paired_interval(rows, metric, policy, baseline), 100 / mean_interval(rows, metric, baseline).mean
+    return f"{scale * found.mean:+.{digits}f} ± {scale * (found.high - found.mean):.{digits}f}"
+
+
 def change(metric, baselines, policies):
     """The paired difference from the best of the baselines, in per cent."""
 
@@ -42,9 +53,7 @@ def change(metric, baselines, policies):
         if policy not in policies:
             return ""
         means = {name: mean_interval(rows, metric, name).mean for name in baselines if name in set(rows["policy"])}
-        best = min(means, key=means.get)
-        found = paired_interval(rows, metric, policy, best)
-        return f"{100 * found.mean / means[best]:+.0f} ± {100 * (found.high - found.mean) / means[best]:.0f}%"
+        return relative(rows, metric, policy, min(means, key=means.get)) + "%"
 
     return cell
 
