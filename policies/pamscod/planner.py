@@ -6,6 +6,7 @@ from io import StringIO
 from pathlib import Path
 from statistics import fmean
 
+from pyomo.common.gc_manager import PauseGC
 from pyomo.repn.plugins.lp_writer import LPWriter
 
 from pamscod_env import Observation, Site
@@ -81,6 +82,10 @@ class Planner:
 
     def decide(self, observation: Observation) -> Decision:
         """Time each sub-corridor in turn, with the signals that border on it held to their latest plans."""
+        with PauseGC():  # a model that outlives a few collections costs a walk over the whole heap
+            return self._decide(observation)
+
+    def _decide(self, observation: Observation) -> Decision:
         began, params = time.perf_counter(), self.params
         problem, tight = self.problem(observation), params.formulation == "tight"
         plans = starting_plans(problem) if tight else {i: fallback_plan(t) for i, t in problem.timings.items()}

@@ -4,8 +4,6 @@ import logging
 import time
 from itertools import islice
 
-from pyomo.common.gc_manager import PauseGC
-
 from pamscod_env import Observation, Site
 from policies.base import Parameters, PlanRecord, Policy
 from policies.pamscod.params import PamscodParams
@@ -42,8 +40,7 @@ class Pamscod(Policy):
 
     def _replan(self, observation: Observation) -> None:
         began = time.perf_counter()
-        with PauseGC():  # a model that outlives a few collections costs a walk over the whole heap
-            self.decision = decision = self._planner.decide(observation)
+        self.decision = decision = self._planner.decide(observation)
         series = [
             map(signal.action_of.__getitem__, decision.plans[index].requests())
             for index, signal in enumerate(self.site.signals)

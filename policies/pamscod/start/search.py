@@ -43,7 +43,8 @@ def _annealed(
     problem: Problem, plans: Mapping[int, SignalPlan], moves: int, hottest: float, coldest: float
 ) -> dict[int, SignalPlan]:
     state = _state(problem, plans)
-    anneal(tabulate(problem), state, _state(problem, plans), moves, hottest, coldest)
+    kept = state._replace(start=state.start.copy(), end=state.end.copy())
+    anneal(tabulate(problem), state, kept, moves, hottest, coldest)
     ends_s = {green.key: end for green, end in zip(problem.greens, state.end.tolist(), strict=True)}
     return {signal: plan_from_ends(timing, ends_s) for signal, timing in problem.timings.items()}
 
