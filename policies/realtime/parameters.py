@@ -27,8 +27,10 @@ class RealtimeParameters(Parameters):
         0.7, "A queue's weight is its discharge headway to this power", bounds=(0, 2), tune=(0.3, 1.1)
     )
     patience_s: float = parameter(
-        200.0, "A queue that has had red for this long weighs double", unit="s", bounds=(10, 10**6)
+        200.0, "A queue's weight grows by the square of its wait over this", unit="s", bounds=(10, 10**6)
     )
+    spillback_weight: float = parameter(2.5, "Weight added to the vehicles on a full link", bounds=(0, 100))
+    metering: float = parameter(0.6, "Share of its weight that a vehicle bound for a full link loses", bounds=(0, 1))
     arrival_spread: float = parameter(
         0.15, "How uncertain a probe's arrival is, as a share of the time until then", bounds=(0, 1)
     )

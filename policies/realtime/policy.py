@@ -17,6 +17,7 @@ from policies.realtime.paths import Paths
 from policies.realtime.plan import request
 from policies.realtime.planner import SignalPlanner
 from policies.realtime.score import PROTECTED
+from policies.realtime.spillback import Spillback
 from policies.realtime.tracking import Probes, Tracker
 from policies.realtime.valuation import Valuation
 from policies.status import read_status
@@ -50,6 +51,7 @@ class PamscodRt(Policy):
         site, groups = self.site, self._groups
         self._tracker = Tracker(site, groups, self.params)
         self._forecast = Forecast(site, groups, self._paths, self.params)
+        self._spillback = Spillback(site, groups, self._paths, self.params)
         self.planners = [SignalPlanner(signal, site.seed + index) for index, signal in enumerate(site.signals)]
         self.plans = []
         self._planned_at_s = 0
@@ -77,7 +79,8 @@ class PamscodRt(Policy):
         probes, flowing = Probes.read(observation, groups), self._flowing(observation)
         tracker.update(observation, probes, flowing, *forecast.expected_in(passed_s, flowing))
         arrivals = forecast.arrivals(probes, tracker, passed_s)
-        packets, queue, bounds = self._valuation.packets(arrivals, probes, tracker)
+        self._spillback.update(probes, tracker, passed_s)
+        packets, queue, bounds = self._valuation.packets(arrivals, probes, tracker, self._spillback.weights(tracker))
 
         is_calling = (flowing < PROTECTED) & (tracker.red_s > 0)
         crossing_s = np.empty(len(packets))

@@ -17,6 +17,8 @@ from policies.realtime.tracking import Probes, Tracker
 _BEYOND_HORIZON_S = 30
 """How much longer a vehicle that the plan leaves waiting is taken to wait."""
 _BLOCKED_S = 10
+_LONGEST_WAIT_S = 140
+"""A longer wait adds no weight: such a queue is stuck, and would draw green that it cannot use."""
 _TYPICAL_CYCLE_S = 40
 
 
@@ -37,13 +39,15 @@ class Valuation:
         weight = groups.rate**-params.slow_queue_priority
         self._weight = weight / weight.mean()
 
-    def packets(self, arrivals: Arrivals, probes: Probes, tracker: Tracker) -> tuple[NDArray, NDArray, list[int]]:
+    def packets(
+        self, arrivals: Arrivals, probes: Probes, tracker: Tracker, path_weight: Floats
+    ) -> tuple[NDArray, NDArray, list[int]]:
         """All packets in the order of scoring, their queues, and where each signal's begin."""
         paths, params = self._paths, self._params
         as_cars = arrivals.amount.copy()
         riders = np.maximum(params.bus_weight * probes.occupancy.astype(float) / self._site.car_occupancy, 1)
         as_cars[: len(riders)] *= np.where(probes.is_bus, riders, 1)
-        queue_weight = self._weight * (1 + (tracker.red_s / params.patience_s) ** 2)
+        queue_weight = self._weight * (1 + (np.minimum(tracker.red_s, _LONGEST_WAIT_S) / params.patience_s) ** 2)
 
         row = np.lexsort((arrivals.place_s, paths.rank[arrivals.path], paths.signal[arrivals.path]))
         path = arrivals.path[row]
@@ -52,7 +56,7 @@ class Valuation:
             packets[name] = getattr(arrivals, name)[row]
         for name in ("queue", "first_lane", "stop_lane"):
             packets[name] = getattr(paths, name)[path]
-        packets["weight"] = queue_weight[paths.group[path]] * as_cars[row]
+        packets["weight"] = queue_weight[paths.group[path]] * path_weight[path] * as_cars[row]
         packets["service_s"] = packets["amount"] * paths.headway_s[path] / params.flow_scale
         bounds = np.searchsorted(paths.signal[path], np.arange(len(paths.layouts) + 1))
         return packets, paths.group[path], bounds.tolist()
