@@ -22,6 +22,8 @@ OFF = {
     "permitted": False,
     "dwell": False,
     "blocking": False,
+    "spillback_weight": 0,
+    "metering": 0,
 }
 METRICS = ("vehicle_delay_s", "p95_trip_delay_s", "person_delay_s")
 DESIGN = np.array([np.roll([1, 1, 0, 1, 1, 1, 0, 0, 0, 1, 0], shift) for shift in range(11)] + [[0] * 11])[

@@ -10,7 +10,7 @@ import pandas as pd
 from training.statistics import mean_interval, paired_interval
 
 RESULTS = Path(__file__).parents[1] / "docs" / "results"
-BASELINES = ["actuated", "coordinated", "coordinated-tsp", "max-pressure"]
+BASELINES = ["actuated", "coordinated", "coordinated-tsp", "max-pressure", "actuated-tuned", "max-pressure-tuned"]
 
 
 def read(name):

@@ -24,7 +24,7 @@ class RealtimeParameters(Parameters):
     )
     flow_scale: float = parameter(0.95, "Multiplies saturation flow", bounds=(0.3, 2), tune=(0.8, 1.1))
     slow_queue_priority: float = parameter(
-        0.7, "A queue's weight is its discharge headway to this power", bounds=(0, 2), tune=(0.3, 1.1)
+        0.9, "A queue's weight is its discharge headway to this power", bounds=(0, 2), tune=(0.3, 1.1)
     )
     patience_s: float = parameter(
         200.0, "A queue's weight grows by the square of its wait over this", unit="s", bounds=(10, 10**6)

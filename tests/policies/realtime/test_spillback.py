@@ -1,0 +1,52 @@
+"""What a full link does to the weights of ``pamscod-rt``."""
+
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from pamscod_env import load_scenario
+from policies.realtime.groups import Groups
+from policies.realtime.parameters import RealtimeParameters
+from policies.realtime.paths import Paths
+from policies.realtime.spillback import Spillback
+from policies.realtime.tracking import Tracker
+
+
+@pytest.fixture(scope="module")
+def site():
+    return load_scenario("tiny").site
+
+
+def through(site, signal, name):
+    return next(
+        index
+        for index, m in enumerate(site.movements)
+        if (m.signal, site.approaches[m.approach].name, m.turn) == (signal, name, "through")
+    )
+
+
+def weights(site, movement, share, seconds=600):
+    """By movement, after probes have filled a share of one movement's approach for some time."""
+    params, groups = RealtimeParameters(spillback_weight=2, metering=0.5), Groups(site)
+    paths = Paths(site, groups, permitted=True)
+    spillback, tracker = Spillback(site, groups, paths, params), Tracker(site, groups, params)
+    count = round(share * site.approaches[site.movements[movement].approach].lane_m / site.spacing_m)
+    for _ in range(seconds):
+        spillback.update(SimpleNamespace(queue=np.full(count, groups.of_movement[movement])), tracker, 1)
+    return spillback.weights(tracker)[paths.of_movement]
+
+
+def test_a_full_link_is_served_sooner_and_fed_later(site):
+    link = through(site, 1, "EB")
+    found = weights(site, link, 0.9)
+    assert found[link] == 3
+    assert found[through(site, 0, "EB")] == 0.5
+    assert found[through(site, 1, "WB")] == found[through(site, 0, "WB")] == 1
+
+
+def test_a_link_with_room_a_passing_platoon_and_a_full_entry_change_nothing(site):
+    link = through(site, 1, "EB")
+    assert (weights(site, link, 0.3) == 1).all()
+    assert (weights(site, link, 0.9, seconds=15) == 1).all()
+    assert (weights(site, through(site, 0, "EB"), 0.9) == 1).all()
