@@ -1,5 +1,5 @@
 # The paper's Tables 2-4 and Figs. 12-14: seven demand levels, four random volume sets, an hour each.
-# Plans are timed on the mean volumes. Expect three to four hours on one core.
+# Plans are timed on the mean volumes. Expect about four hours on one core.
 #   pamscod compare configs/paper-demand.yaml --out runs/paper
 version: 1
 scenario: speedway
