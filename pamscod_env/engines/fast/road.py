@@ -26,7 +26,8 @@ from pamscod_env.scenario.trips import Traffic, TripKind
 from pamscod_env.site import NONE
 from pamscod_env.tables import blank_table, table_of
 
-_ROADS_KEPT = 16
+_ROADS_KEPT = 64
+"""More than the corridors of a training run, which come round again and again."""
 _IMPATIENCE_S = "180"
 _OBSTACLE = {
     **{"length_m": OBSTACLE_M, "is_dwelling": True, "dwell_left_s": FAR},
