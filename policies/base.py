@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 from copy import copy
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from types import GenericAlias
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar, cast, get_args, get_origin
 
 from numpy.typing import ArrayLike
 from pydantic import Field
@@ -13,7 +14,13 @@ from pamscod_env.yaml_input import StrictModel
 
 
 class Parameters(StrictModel):
-    """Base of every policy's settings: frozen, validated, and closed to unknown keys."""
+    """Base of every policy's settings: frozen, validated, and closed to unknown keys.
+
+    Subclass it, and declare each setting with ``parameter`` or ``file_parameter``. An instance takes them as keywords.
+
+    Raises:
+        pydantic.ValidationError: A keyword is unknown, or its value is of the wrong type or out of bounds.
+    """
 
 
 def parameter(
@@ -25,10 +32,19 @@ def parameter(
     tune: tuple[float, float] | bool = False,
     log: bool = False,
 ) -> Any:
-    """A field of a ``Parameters`` model.
+    """Declare one setting of a policy, as in ``reach_m: float = parameter(100.0, "How far it looks", unit="m")``.
 
-    ``bounds`` are the values that are valid. ``tune`` is the range that ``pamscod tune`` searches, on
-    a log scale if ``log``; ``True`` searches all of ``bounds``, or every value of a bool or ``Literal``.
+    Args:
+        default: The value unless a user or a study gives another.
+        description: Its meaning in a few words, for tables and reports.
+        unit: Such as ``s`` or ``m``. It is only shown.
+        bounds: The least and the greatest value that is valid.
+        tune: The range that ``pamscod tune`` searches. ``True`` searches all of ``bounds``, or every value of a
+            ``bool`` or a ``Literal``. ``False`` leaves the setting out of the search.
+        log: Search on a logarithmic scale, as suits a range of several powers of ten.
+
+    Returns:
+        A field, to assign to an annotated name in a subclass of ``Parameters``.
     """
     low, high = bounds or (None, None)
     searched = bounds if tune is True and bounds else tune
@@ -37,17 +53,34 @@ def parameter(
 
 
 def file_parameter(default: str | None, description: str, *, keywords: Sequence[str] = ()) -> Any:
-    """A field that names a file for the policy to read, or is None or one of the ``keywords``.
+    """Declare a setting that names a file for the policy to read.
 
     ``compare`` and ``tune`` read the file once, count its content as part of the policy, and send it to the workers.
     There the policy is given the path of a copy.
+
+    Args:
+        default: A path, one of the ``keywords``, or None for no file.
+        description: Its meaning in a few words, for tables and reports.
+        keywords: Values that are not paths, such as the names of built-in tables. They reach the policy unchanged.
+
+    Returns:
+        A field, to assign to an annotated name in a subclass of ``Parameters``.
     """
     extra: dict[str, Any] = {"unit": "", "tune": False, "log": False, "file": True, "keywords": list(keywords)}
     return Field(default, description=description, json_schema_extra=extra)
 
 
 def with_default(model: type[Parameters], name: str, default: Any) -> Any:
-    """A field of another model, for a subclass that needs only another default."""
+    """Declare an inherited setting again, with another default and all else the same.
+
+    Args:
+        model: The class that declares the setting.
+        name: The setting's name there.
+        default: Its new default.
+
+    Returns:
+        A field, to assign to that name in a subclass of ``model``.
+    """
     field = copy(model.model_fields[name])
     field.default = default
     return field
@@ -55,36 +88,85 @@ def with_default(model: type[Parameters], name: str, default: Any) -> Any:
 
 @dataclass(frozen=True, slots=True)
 class PlanRecord:
-    """One re-plan of the whole corridor, from probes to plan."""
+    """One re-plan of the whole corridor, from probes to plan. The ``plan_*`` columns of the results sum these up."""
 
     seconds: float
+    """The wall time that it took."""
     gap: float | None = None
-    """The solver's relative optimality gap, where there is one."""
+    """The solver's relative optimality gap, where there is one: 0.1 is 10%."""
     fallback: bool = False
+    """No solution was found, and a simpler plan took its place."""
     at_limit: bool = False
     """The solver stopped at its work limit, before it had proved the gap that was asked for."""
 
 
-class Policy:
-    """Observation in, action out. Any class with ``reset`` and ``act`` will do; this one has the defaults."""
+ParamsT = TypeVar("ParamsT", bound=Parameters, covariant=True)
+
+if TYPE_CHECKING:
+
+    class _Subscriptable(Generic[ParamsT]): ...
+
+else:
+
+    class _Subscriptable:
+        # A real ``Generic`` among the bases would refuse a user's ``class Mine(Generic[T], Policy)``.
+        __class_getitem__ = classmethod(GenericAlias)
+
+
+class Policy(_Subscriptable[ParamsT]):
+    """Observation in, action out. Any class with ``reset`` and ``act`` will do; this one has the defaults.
+
+    Derive from ``Policy[MyParameters]`` to give a policy settings. That sets ``Params``, and lets an editor or a type
+    checker know the fields of ``self.params``. Assigning ``Params = MyParameters`` does only the first.
+
+    Args:
+        params: The settings to run with; by default ``Params()``.
+    """
 
     Params: ClassVar[type[Parameters]] = Parameters
+    """The class that declares its settings."""
     sensors: frozenset[str] = frozenset({"controller", "detectors", "probes", "pedestrians"})
-    """It receives these and no others."""
+    """It receives these and no others. ``Observation`` lists each one's arrays."""
     decision_s: int = 1
     """Seconds between calls of ``act``; the request stands in between."""
     native: bool = False
     """SUMO runs the signals, and ``act`` is ignored."""
 
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if "Params" in vars(cls):
+            return
+        for base in vars(cls).get("__orig_bases__", ()):
+            origin = get_origin(base)
+            if isinstance(origin, type) and issubclass(origin, Policy):
+                for named in get_args(base):
+                    if isinstance(named, type) and issubclass(named, cls.Params):
+                        cls.Params = named
+
     def __init__(self, params: Parameters | None = None) -> None:
-        self.params: Any = self.Params() if params is None else params
+        self.params: ParamsT = cast(ParamsT, self.Params() if params is None else params)
+        """Its settings: an instance of ``Params``."""
         self.plans: list[PlanRecord] = []
         """A planner appends to this, and empties it in ``reset``."""
 
     def reset(self, site: Site) -> None:
-        """Begin an episode."""
+        """Begin an episode. A subclass that overrides this calls it first, and then forgets the last episode.
+
+        Args:
+            site: The corridor, which is kept as ``self.site``.
+        """
         self.site = site
 
     def act(self, observation: Observation) -> ArrayLike:
-        """For each signal, the index of the phase set that it should show."""
+        """Decide what the signals should show next. The controller gets there as soon as its rules allow.
+
+        Args:
+            observation: What the policy's ``sensors`` report now.
+
+        Returns:
+            For each of ``site.signals``, an index in its ``phase_sets``. ``Requests`` adds a coordinator's inputs.
+
+        Raises:
+            NotImplementedError: The subclass does not define it.
+        """
         raise NotImplementedError(f"{type(self).__name__} must define act(observation)")

@@ -59,10 +59,9 @@ def _distance(signal: Signal, state: str, phase_set: tuple[int, ...]) -> int:
     return total
 
 
-class SumoRlAgent(Policy):
+class SumoRlAgent(Policy[SumoRlParameters]):
     """Runs one stable-baselines3 model at every signal. For any other agent, subclass it and define ``predict``."""
 
-    Params = SumoRlParameters
     sensors = frozenset({"controller", "lanes"})
     model: Any = None
     _scale: Any = staticmethod(np.asarray)

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from pamscod_env import NO_PHASE, Observation, Requests, Site
 from pamscod_env.signals.structure import link_mask
-from policies.base import Policy, parameter
+from policies.base import ParamsT, Policy, parameter
 from policies.baselines.detection import Detection, DetectionParameters, Readings
 from policies.crossings import Crossings
 from policies.status import SignalStatus, read_status
@@ -195,7 +195,7 @@ class FreeLogic(RingLogic):
         return outlook
 
 
-class CabinetPolicy(Policy):
+class CabinetPolicy(Policy[ParamsT]):
     """A ring logic at each signal."""
 
     sensors = frozenset({"controller", "detectors", "pedestrians"})
@@ -230,10 +230,8 @@ class ActuatedParameters(DetectionParameters):
     recall: bool = parameter(True, "Serve phases marked for recall in every cycle", tune=True)
 
 
-class Actuated(CabinetPolicy):
+class Actuated(CabinetPolicy[ActuatedParameters]):
     """Fully actuated, each signal alone: the paper's "ASC Free"."""
-
-    Params = ActuatedParameters
 
     def reset(self, site: Site) -> None:
         super().reset(site)

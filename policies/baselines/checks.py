@@ -22,10 +22,9 @@ class RandomParameters(Parameters):
     hold_s: float = parameter(5.0, "Mean time for which a request stands", unit="s", bounds=(1, 600))
 
 
-class Random(Policy):
+class Random(Policy[RandomParameters]):
     """Random requests, to test the controller."""
 
-    Params = RandomParameters
     sensors = frozenset()
 
     def reset(self, site: Site) -> None:

@@ -16,10 +16,9 @@ from policies.baselines.timing.parameters import TimingParameters
 from policies.baselines.timing.periods import plan_periods
 
 
-class Fixed(CabinetPolicy):
+class Fixed(CabinetPolicy[TimingParameters]):
     """An optimised fixed-time plan."""
 
-    Params = TimingParameters
     sensors = frozenset({"controller", "volumes"})
 
     def reset(self, site: Site) -> None:
@@ -51,10 +50,9 @@ class CoordinatedParameters(TimingParameters, DetectionParameters):
     )
 
 
-class Coordinated(CabinetPolicy):
+class Coordinated(CabinetPolicy[CoordinatedParameters]):
     """Coordinated-actuated on an optimised plan: the paper's "ASC Coord"."""
 
-    Params = CoordinatedParameters
     sensors = frozenset({"controller", "detectors", "pedestrians", "volumes"})
     logics: Sequence[PlanLogic]
 
@@ -76,10 +74,8 @@ class Coordinated(CabinetPolicy):
         return PlanLogic(self.site, index, self.params, plan)
 
 
-class Agency(CabinetPolicy):
+class Agency(CabinetPolicy[DetectionParameters]):
     """The plan that came with the scenario. A signal without one runs free."""
-
-    Params = DetectionParameters
 
     def check(self, site: Site) -> None:
         if all(signal.plan is None for signal in site.signals):

@@ -39,10 +39,9 @@ class PressureParameters(Parameters):
     )
 
 
-class MaxPressure(Policy):
+class MaxPressure(Policy[PressureParameters]):
     """Asks for the phase set with the greatest saturation flow times queue difference."""
 
-    Params = PressureParameters
     sensors = frozenset({"controller", "probes", "pedestrians"})
 
     def reset(self, site: Site) -> None:

@@ -85,6 +85,7 @@ class CoordinatedTsp(Coordinated):
     """The paper's "TSP Coord"."""
 
     Params = PriorityParameters
+    params: PriorityParameters
     sensors = Coordinated.sensors | {"buses"}
     logics: list[PriorityLogic]
 

@@ -59,10 +59,9 @@ class Sb3Parameters(Parameters):
     vecnormalize: str | None = vecnormalize_parameter()
 
 
-class Sb3Policy(Policy):
+class Sb3Policy(Policy[Sb3Parameters]):
     """Runs a model of the whole corridor, or one with ``Discrete`` actions at every signal."""
 
-    Params = Sb3Parameters
     sensors = PhaseObserver.sensors
 
     def __init__(self, model: Any, params: Parameters | None = None) -> None:

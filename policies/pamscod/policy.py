@@ -2,11 +2,11 @@
 
 import logging
 import time
-from typing import Any, ClassVar
+from typing import Any, ClassVar, cast
 
 from pamscod_env import Observation, Site
 from policies.base import Parameters, PlanRecord, Policy
-from policies.pamscod.params import PamscodParams
+from policies.pamscod.params import ModelParams, PamscodParams
 from policies.pamscod.plan import SignalPlan
 from policies.pamscod.planner import BasePlanner, Decision, Planner
 from policies.pamscod.regression import load_coefficients
@@ -14,7 +14,7 @@ from policies.pamscod.regression import load_coefficients
 _log = logging.getLogger(__name__)
 
 
-class Pamscod(Policy):
+class Pamscod(Policy[ModelParams]):
     """The paper's MILP: platoons from probes, re-planned every 30 s for four cycles."""
 
     Params: ClassVar[type[Parameters]] = PamscodParams
@@ -37,7 +37,7 @@ class Pamscod(Policy):
         """Since the running plans were made."""
 
     def _new_planner(self, site: Site) -> BasePlanner:
-        return Planner(site, self.params)
+        return Planner(site, cast(PamscodParams, self.params))
 
     def act(self, observation: Observation) -> tuple[int, ...]:
         is_due = not self._running or self._second >= self.params.replan_s

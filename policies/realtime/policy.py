@@ -27,10 +27,8 @@ _BOUND_EFFORT = 8
 """A signal with nothing to decide before the next plan gets this many times fewer moves."""
 
 
-class PamscodRt(Policy):
+class PamscodRt(Policy[RealtimeParameters]):
     """Plans each signal every second, given the latest plans of its neighbours."""
-
-    Params = RealtimeParameters
 
     def __init__(self, params: Parameters | None = None) -> None:
         super().__init__(params)

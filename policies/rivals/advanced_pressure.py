@@ -64,10 +64,8 @@ class Buttons:
         """Of an active phase: it cannot end yet."""
 
 
-class AdvancedPressure(Policy):
+class AdvancedPressure(Policy[AdvancedPressureParameters]):
     """Keeps a phase while its running vehicles outweigh every other phase's pressure, and else takes the greatest."""
-
-    Params = AdvancedPressureParameters
 
     def reset(self, site: Site) -> None:
         super().reset(site)

@@ -130,10 +130,8 @@ class Scheduler:
         return self._signal.action_of[tuple(request.tolist())]
 
 
-class ScheduleDriven(Policy):
+class ScheduleDriven(Policy[ScheduleParameters]):
     """Each second, every signal schedules its clusters for the least delay, and tells its neighbours the outflows."""
-
-    Params = ScheduleParameters
 
     def reset(self, site: Site) -> None:
         super().reset(site)

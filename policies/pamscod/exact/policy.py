@@ -10,6 +10,7 @@ class PamscodExact(Pamscod):
     """The paper's MILP for the whole corridor, solved by HiGHS to a proved gap of 10%."""
 
     Params = ExactParams
+    params: ExactParams
 
     def _new_planner(self, site: Site) -> ExactPlanner:
         return ExactPlanner(site, self.params)

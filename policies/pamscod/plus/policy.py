@@ -14,6 +14,7 @@ class PamscodPlus(Pamscod):
     """The MILP re-planned every few seconds, with empty phases skipped, emptied greens ended, and detectors."""
 
     Params = PlusParams
+    params: PlusParams
     _planner: PlusPlanner
 
     def __init__(self, params: Parameters | None = None) -> None:
