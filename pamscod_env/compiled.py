@@ -84,11 +84,6 @@ def in_parallel(function: _Function) -> _Function:
     return _cached(function, nogil=True, error_model="numpy", **_NO_ARRAYS_MADE)
 
 
-def inlined(function: _Function) -> _Function:
-    """Compile a small function into each of its callers. Python may call it too."""
-    return _cached(function, inline="always")
-
-
 def _internal(function: Any, **options: Any) -> Any:
     options |= {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}  # which would take most of the compile time
     return numba.njit(function, error_model="numpy", **options | _NO_ARRAYS_MADE)

@@ -10,7 +10,8 @@ from pamscod_env.engines.base import TripRecords
 from pamscod_env.engines.truth import Truth
 from pamscod_env.scenario.trips import BUS
 from pamscod_env.settings import EpisodeSettings
-from pamscod_env.simulation.ledger import MovementTotals, SoFar
+from pamscod_env.simulation.ledger import SoFar
+from pamscod_env.simulation.movement_delay import MovementTotals
 from pamscod_env.tables import Flags, Floats, Table
 
 Value = float | int | None
@@ -18,7 +19,18 @@ Metrics = dict[str, Value]
 
 
 class Measured:
-    """What metrics are computed from. Each array has an entry for each vehicle that is due after the warm-up."""
+    """What metrics are computed from.
+
+    The *measured vehicles* are those due to depart after the warm-up. Each array has an entry for each of them.
+
+    Args:
+        truth: The state of every traveller at the end.
+        records: The engine's account of every vehicle, the warm-up's too.
+        settings: The episode's, such as ``duration`` and ``warmup`` in seconds.
+        overrules: The phase changes that the controllers forced; None where SUMO ran the signals.
+        at_warmup: The delay up to the end of the warm-up.
+        main: A row for each through movement of the main street.
+    """
 
     def __init__(
         self,
@@ -29,56 +41,71 @@ class Measured:
         at_warmup: SoFar,
         main: Table[MovementTotals],
     ) -> None:
-        """``at_warmup`` is the delay up to the end of the warm-up; ``main`` has the main street's rows."""
         chosen = truth.trips["depart_s"] >= settings.warmup
         self.delay_s: Floats = (records.loss_s + records.entry_wait_s)[chosen]
+        """Time lost on the road, and the wait to enter it."""
         self.signals: Floats = truth.trips["signals"][chosen].astype(float)
         """How many its route passes, whether it reached them or not."""
         self.occupancy: Floats = truth.trips["occupancy"][chosen]
+        """The people in it."""
         self.is_bus: Flags = truth.trips["mode"][chosen] == BUS
+        """Otherwise it is a car or a truck."""
         self.has_entered: Flags = records.has_entered[chosen]
+        """It found room on the road before the episode ended."""
         self.has_finished: Flags = np.isfinite(records.arrival_s[chosen])
+        """It reached the end of its route."""
         self.stops: Floats = records.stops[chosen]
+        """How often it came to a halt."""
         self.co2_kg: Floats = records.co2_kg[chosen]
-        self.records = records
-        """Of every vehicle, the warm-up's too."""
-        self.settings, self.overrules = settings, overrules
-        self.main = main
+        """What it emitted, with the setting ``emissions``."""
+        self.records, self.settings, self.overrules, self.main = records, settings, overrules, main
         self._truth, self._at_warmup = truth, at_warmup
 
     def _accrued_h(self, weights: Floats | float) -> float:
         """All the vehicles' delay that accrues after the warm-up, on the road and in waiting to enter."""
+        # A vehicle that left in the warm-up has NaN there, and so adds nothing.
         on_road_s = np.nansum((self.records.loss_s - self._at_warmup.loss_s) * weights)
         waited_in_warmup_s = np.maximum(self.settings.warmup - self._truth.trips["depart_s"], 0)
         entering_s = (np.maximum(self.records.entry_wait_s - waited_in_warmup_s, 0) * weights).sum()
         return float(on_road_s + entering_s) / 3600
 
     def total_delay_vh(self) -> Value:
+        """All the vehicle-hours of delay that accrue in the measured time."""
         return round(self._accrued_h(1.0), 6)
 
     def total_person_delay_h(self) -> Value:
+        """The same in person-hours, with the pedestrians' waits."""
         on_foot_s = float(self._truth.pedestrian_wait_s.sum()) - self._at_warmup.pedestrian_wait_s
         return round(self._accrued_h(self._truth.trips["occupancy"]) + on_foot_s / 3600, 6)
 
     def pedestrian_delay_s(self) -> Value:
-        """Over the crossings that fall due in the measured time, so that the demand alone sets their number."""
+        """The mean wait of the crossings that fall due in the measured time. The demand alone sets their number."""
         waits = self._truth.waits
         chosen = (waits["due_s"] >= self.settings.warmup) & (waits["due_s"] < self.settings.end_s)
         return _ratio(waits["wait_s"][chosen].sum(), chosen.sum())
 
     def main_delay_s(self) -> Value:
+        """The mean delay at one signal on the main street's through movements."""
         return _ratio(self.main["delay_s"].sum(), self.main["vehicles"].sum())
 
     def delay_per_signal_s(self, chosen: Flags | slice = slice(None)) -> Value:
+        """Some vehicles' delay, divided by the signals on their routes; None if there are none.
+
+        Args:
+            chosen: A flag for each measured vehicle. By default all count.
+        """
         return _ratio(self.delay_s[chosen].sum(), self.signals[chosen].sum())
 
     def person_delay_s(self) -> Value:
+        """Delay per signal, with each vehicle weighted by the people in it."""
         return _ratio((self.delay_s * self.occupancy).sum(), (self.signals * self.occupancy).sum())
 
     def p95_delay_s(self) -> Value:
+        """The delay that one trip in twenty exceeds."""
         return round(float(np.percentile(self.delay_s, 95)), 6) if len(self.delay_s) else None
 
     def throughput_vph(self) -> Value:
+        """The trips that ended in the measured time, per hour."""
         return _ratio(3600 * (self.records.arrival_s >= self.settings.warmup).sum(), self.settings.duration)
 
 
@@ -87,15 +114,23 @@ class Metric:
     """One column of ``results.csv``."""
 
     name: str
+    """Its column. It ends in its unit, as in ``bus_delay_s``."""
     title: str
+    """Its heading in reports."""
     unit: str
+    """As tables show it."""
     compute: Callable[[Measured], Value] | None = None
-    """None for what is measured around the environment, such as a policy's planning time."""
+    """It returns None where the metric does not apply. There is none for what is measured around the
+    environment, such as a policy's planning time.
+    """
     better: Literal["lower", "higher"] = "lower"
+    """The direction in which ranking and tuning take it to improve."""
     digits: int = 1
     """Decimals in a report."""
     needs: str | None = None
     """The setting without which it is empty."""
+    also_ranked: bool = False
+    """A comparison's report ranks the policies by it, after the metrics that the terminal shows."""
 
 
 def _ratio(total: float, count: float) -> Value:
@@ -110,7 +145,7 @@ _DECLARED = (
     Metric("trip_delay_s", "Trip delay", "s", lambda m: _ratio(m.delay_s.sum(), len(m.delay_s))),
     Metric("vehicle_delay_s", "Vehicle delay", "s/signal", Measured.delay_per_signal_s),
     Metric("bus_delay_s", "Bus delay", "s/signal", lambda m: m.delay_per_signal_s(m.is_bus)),
-    Metric("car_delay_s", "Car delay", "s/signal", lambda m: m.delay_per_signal_s(~m.is_bus)),
+    Metric("car_delay_s", "Car delay", "s/signal", lambda m: m.delay_per_signal_s(~m.is_bus), also_ranked=True),
     Metric("person_delay_s", "Person delay", "s/signal", Measured.person_delay_s),
     Metric("p95_trip_delay_s", "95th percentile of trip delay", "s", Measured.p95_delay_s),
     Metric("stops", "Stops", "per signal", lambda m: _ratio(m.stops.sum(), m.signals.sum()), digits=2),
@@ -126,12 +161,12 @@ _DECLARED = (
     Metric("fallbacks", "Fallbacks", "count"),
     Metric("wall_s", "Wall time", "s", digits=2),
     Metric("longest_standstill_s", "Longest standstill", "s", lambda m: m.records.longest_standstill_s, digits=0),
-    Metric("total_delay_vh", "Total delay", "veh-h", Measured.total_delay_vh),
-    Metric("main_delay_s", "Main-street delay", "s/signal", Measured.main_delay_s),
+    Metric("total_delay_vh", "Total delay", "veh-h", Measured.total_delay_vh, also_ranked=True),
+    Metric("main_delay_s", "Main-street delay", "s/signal", Measured.main_delay_s, also_ranked=True),
     Metric("co2_kg", "CO2", "kg", lambda m: round(float(m.co2_kg.sum()), 6), needs="emissions"),
     Metric("plans_at_limit", "Plans stopped at the work limit", "count"),
     Metric("pedestrian_delay_s", "Pedestrian delay", "s/crossing", Measured.pedestrian_delay_s),
-    Metric("total_person_delay_h", "Total person delay", "person-h", Measured.total_person_delay_h),
+    Metric("total_person_delay_h", "Total person delay", "person-h", Measured.total_person_delay_h, also_ranked=True),
 )
 METRICS = {metric.name: metric for metric in _DECLARED}
 """By column, in the order of ``results.csv``."""

@@ -70,6 +70,8 @@ class Wait(Record):
 
 
 class Leg(Record):
+    """The part of one trip up to one of our stop lines."""
+
     movement: int
     signal: int
     loss_s: float
@@ -101,6 +103,7 @@ class Truth(NamedTuple):
 def make_truth(scenario: Scenario, traffic: Traffic) -> Truth:
     """The state of the traffic before any of it has entered."""
     table = traffic.table
+    # Trips of one kind share a route. The kinds' movements are listed end to end, and each trip gets a copy of its own.
     passages = [scenario.passage(kind.route) for kind in table.kinds]
     kind_legs = np.array([len(movements) for movements, _ in passages], np.int64)
     kind_movements = np.fromiter(chain.from_iterable(movements for movements, _ in passages), np.int64)
@@ -115,7 +118,8 @@ def make_truth(scenario: Scenario, traffic: Traffic) -> Truth:
 
     legs = blank_table(Leg, leg_counts.sum())
     kind_first_legs = (kind_legs.cumsum() - kind_legs)[table.kind]
-    legs["movement"] = kind_movements[np.arange(len(legs)) + np.repeat(kind_first_legs - first_legs, leg_counts)]
+    place_in_trip = np.arange(len(legs)) - np.repeat(first_legs, leg_counts)
+    legs["movement"] = kind_movements[np.repeat(kind_first_legs, leg_counts) + place_in_trip]
     legs["signal"] = np.array([movement.signal for movement in scenario.site.movements])[legs["movement"]]
     served = np.zeros(len(scenario.site.signals))
     waits = [

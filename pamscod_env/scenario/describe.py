@@ -1,4 +1,8 @@
-"""Reading approaches, movements and detectors off a SUMO network, generated or not."""
+"""Reading approaches, movements and detectors off a SUMO network, generated or not.
+
+In SUMO's terms, an *edge* is one direction of a road between two junctions, and a *connection* is one lane's way
+through a junction. The connections from one edge to another make up a movement.
+"""
 
 import io
 import math
@@ -20,6 +24,14 @@ _LEFT_HAND_TURNS = {"r": "left", "R": "left", "T": "left", "t": "right", "l": "r
 """The mirror image, so that ``left`` is the turn across oncoming traffic for every policy."""
 _LONGEST_APPROACH_M = 6000.0
 _SHORTEST_ZONE_M = 10.0
+"""Joined signals leave approaches of under a metre, on which no waiting vehicle would ever be seen."""
+
+# Saturation headway is a reaction time, plus the time that one queued car's space takes to pass the line.
+_DAWDLING_S = 0.4
+"""Added to the reaction time for each unit of the drivers' ``sigma``."""
+_SPACING_FACTOR = 1.1
+_DISCHARGE_SPEED_FACTOR = 8.3
+"""Times the root of the acceleration in m/s², this is the speed in m/s at which a queue crosses the line."""
 
 
 @dataclass(frozen=True)
@@ -34,8 +46,8 @@ class CarModel:
 
     def headway_s(self, speed_mps: float) -> float:
         """Saturation headway where the junction allows that speed, fitted to SUMO's Krauss drivers."""
-        crossing_mps = min(speed_mps, 8.3 * math.sqrt(self.accel_mps2))
-        return self.tau_s + 0.4 * self.sigma + 1.1 * self.spacing_m / crossing_mps
+        crossing_mps = min(speed_mps, _DISCHARGE_SPEED_FACTOR * math.sqrt(self.accel_mps2))
+        return self.tau_s + _DAWDLING_S * self.sigma + _SPACING_FACTOR * self.spacing_m / crossing_mps
 
 
 def read_network(network_xml: bytes) -> Any:
@@ -117,19 +129,17 @@ def describe(
     approaches: list[Approach] = []
     detectors: list[Detector] = []
     detector_of: dict[Any, int] = {}
-    turnings: list[tuple[int, list[Any]]] = []
+    turnings: list[tuple[int, list[Any]]] = []  # for each movement: its approach, and its connections
     for number, (edge, leaving) in enumerate(by_edge.items()):
         approach = _approach(edge, signal_index[leaving[0].getTLSID()], signal_index, approaches, is_driven)
         approaches.append(approach)
+        zone_m = _zone_m(network, approach, detector_m)
         for lane in dict.fromkeys(connection.getFromLane() for connection in leaving):
             own = [connection for connection in leaving if connection.getFromLane() is lane]
-            links = tuple(dict.fromkeys(connection.getTLLinkIndex() for connection in own))
             is_through = any(connection.getDirection() not in turns for connection in own)
             storage_m = approach.length_m if is_through else _bay_m(lane, approach)
             detector_of[lane] = len(detectors)
-            # Joined signals leave stubs of under a metre, on which no waiting vehicle would ever be seen.
-            length_m = min(detector_m, max(approach.length_m, _SHORTEST_ZONE_M * _has_road_before(network, approach)))
-            detectors.append(Detector(approach.signal, number, lane.getID(), length_m, links, storage_m))
+            detectors.append(Detector(approach.signal, number, lane.getID(), zone_m, _links(own), storage_m))
         for to_edge in dict.fromkeys(connection.getTo() for connection in leaving):
             turnings.append((number, [connection for connection in leaving if connection.getTo() is to_edge]))
 
@@ -139,29 +149,23 @@ def describe(
         at_junction.setdefault(own[0].getJunction(), []).append(index)
     movements = []
     for number, own in turnings:
-        signal = signals[approaches[number].signal]
-        links = tuple(dict.fromkeys(connection.getTLLinkIndex() for connection in own))
-        protected = tuple(i for i, phase in enumerate(signal.phases) if phase.protected.intersection(links))
-        permitted = tuple(
-            i for i, phase in enumerate(signal.phases) if phase.permitted.intersection(links) and i not in protected
-        )
+        signal, links, first = signals[approaches[number].signal], _links(own), own[0]
+        protected, permitted = _phases_serving(signal, links)
         movements.append(
             Movement(
                 signal=approaches[number].signal,
                 approach=number,
-                turn=turns.get(own[0].getDirection(), "through"),
-                to_edge=own[0].getTo().getID(),
+                turn=turns.get(first.getDirection(), "through"),
+                to_edge=first.getTo().getID(),
                 links=links,
                 detectors=tuple(dict.fromkeys(detector_of[connection.getFromLane()] for connection in own)),
                 protected=protected,
                 permitted=permitted,
-                phase=_requested(
-                    signal, protected or permitted, [c.getTLLinkIndex() for c in by_edge[own[0].getFrom()]]
-                ),
+                phase=_requested(signal, protected or permitted, _links(by_edge[first.getFrom()])),
                 on_red=signal.rest_state[links[0]] != "r",
-                yields_to=tuple(i for i in at_junction[own[0].getJunction()] if _yields(own, turnings[i][1])),
-                headway_s=round(car.headway_s(_junction_speed(network, own[0])), 2),
-                feeds=approach_over.get(own[0].getTo().getID(), NONE),
+                yields_to=tuple(i for i in at_junction[first.getJunction()] if _yields(own, turnings[i][1])),
+                headway_s=round(car.headway_s(_junction_speed(network, first)), 2),
+                feeds=approach_over.get(first.getTo().getID(), NONE),
             )
         )
     lane_m = sum(edge.getLength() * edge.getLaneNumber() for edge in network.getEdges())
@@ -178,11 +182,26 @@ def describe(
     )
 
 
-def _has_road_before(network: Any, approach: Approach) -> bool:
-    return any(not edge.getFunction() for edge in network.getEdge(approach.edges[0]).getIncoming())
+def _links(connections: Sequence[Any]) -> tuple[int, ...]:
+    """Their places in the signal's state string, each once."""
+    return tuple(dict.fromkeys(connection.getTLLinkIndex() for connection in connections))
 
 
-def _requested(signal: Signal, serving: tuple[int, ...], approach_links: list[int]) -> int:
+def _zone_m(network: Any, approach: Approach, wanted_m: float) -> float:
+    """The length of an approach's stop-bar zones. On a very short one they reach onto the road before it, if any."""
+    has_road_before = any(not edge.getFunction() for edge in network.getEdge(approach.edges[0]).getIncoming())
+    room_m = max(approach.length_m, _SHORTEST_ZONE_M) if has_road_before else approach.length_m
+    return min(wanted_m, room_m)
+
+
+def _phases_serving(signal: Signal, links: tuple[int, ...]) -> tuple[tuple[int, ...], tuple[int, ...]]:
+    """The phases that give any of these links the right of way, and the others that permit one."""
+    protected = tuple(i for i, phase in enumerate(signal.phases) if phase.protected.intersection(links))
+    permitted = (i for i, phase in enumerate(signal.phases) if phase.permitted.intersection(links))
+    return protected, tuple(i for i in permitted if i not in protected)
+
+
+def _requested(signal: Signal, serving: tuple[int, ...], approach_links: tuple[int, ...]) -> int:
     """Of the phases that serve a movement: the one that serves most of its approach, then most of all."""
 
     def breadth(index: int) -> tuple[int, int]:

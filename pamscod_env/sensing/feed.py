@@ -88,7 +88,9 @@ class Feed:
         figures |= {"seed": seed, "range_m": sensing.range_m or math.inf, "car_occupancy": site.car_occupancy}
         figures |= {"tells_route": sensing.turn == "route", "tells_lane": sensing.turn == "lane"}
         self._channel = table_of(_Channel, [figures | {"tells_occupancy": sensing.occupancy_known}])
-        self._late_s, self._oldest_s = sensing.late_s, sensing.late_s + (_MISSED_REPORTS + 1) * sensing.every_s - 1
+        self._late_s = sensing.late_s
+        self._oldest_s = sensing.late_s + (_MISSED_REPORTS + 1) * sensing.every_s - 1
+        """The greatest age of a report that still stands."""
         self._truth, self._guesses = truth, make_guesses(site)
         trips, senders = len(is_sender), int(is_sender.sum())
         self._books = _Books(

@@ -20,8 +20,10 @@ _INDEX_KEYS, _AMOUNT_KEYS = ([f"probe_{name}" for name in names] for names in (I
 
 class _Marks(Record):
     entries_seen: int
+    """How many of ``Truth.entries`` have been looked through for probes."""
     last_id: int
     on_road: int
+    """How many rows of ``Roll.trips`` and ``Roll.ids`` are in use."""
 
 
 class Roll(NamedTuple):
@@ -30,7 +32,9 @@ class Roll(NamedTuple):
     is_probe: Flags
     """``[trip]``"""
     trips: Ints
+    """``[row]``: the probe's place in ``Truth.trips``, which no policy learns."""
     ids: Ints
+    """``[row]``: its ``probe_id``."""
     marks: Table[_Marks]
     """One row."""
 
@@ -105,6 +109,7 @@ def call_roll(roll: Roll, truth: Truth) -> int:
 
 @part
 def _request(leg: Leg, movement_phase: Ints) -> tuple[int, int, int]:
+    """What a vehicle asks for at the end of a leg: its movement, signal and phase."""
     return leg.movement, leg.signal, movement_phase[leg.movement]
 
 
@@ -112,7 +117,7 @@ def _request(leg: Leg, movement_phase: Ints) -> tuple[int, int, int]:
 def write_reports(
     roll: Roll, truth: Truth, movement_phase: Ints, indices: NDArray[np.int32], amounts: NDArray[np.float32]
 ) -> None:
-    """Fill a column for each probe. The rows are those of ``INDICES`` and ``AMOUNTS``."""
+    """Fill ``indices[field, probe]`` and ``amounts[field, probe]``, whose fields are ``INDICES`` and ``AMOUNTS``."""
     column = 0
     for row in range(roll.marks[0].on_road):
         trip = truth.trips[roll.trips[row]]
@@ -122,10 +127,10 @@ def write_reports(
         has_next = trip.lines_passed + 1 < trip.legs
         request = _request(truth.legs[leg], movement_phase)
         next_request = _request(truth.legs[leg + 1], movement_phase) if has_next else (NONE, NONE, NONE)
-        for field, index in enumerate((roll.ids[row], trip.mode, *request, *next_request)):
+        own_indices = (roll.ids[row], trip.mode, *request, *next_request)
+        own_amounts = (trip.to_line_m, trip.speed_mps, trip.occupancy, trip.dwell_s, trip.between_lines_m)
+        for field, index in enumerate(own_indices):
             indices[field, column] = index
-        for field, amount in enumerate(
-            (trip.to_line_m, trip.speed_mps, trip.occupancy, trip.dwell_s, trip.between_lines_m)
-        ):
+        for field, amount in enumerate(own_amounts):
             amounts[field, column] = amount
         column += 1

@@ -4,6 +4,16 @@ It takes a request for a phase set, and gets there legally. Each ring has one *a
 that is green, or the one that follows the running clearance. The next phase is fixed when the yellow
 starts, and then gets its minimum green. At a barrier all rings turn yellow together, and the longest
 clearance holds for all of them. A phase also stays green until its pedestrians are clear: see ``walks``.
+
+Each second, ``control`` takes each signal through four steps:
+
+1. Run the timers: how long each call has waited, and how long each green has had a call against it.
+2. Choose the *target*: the request, unless a wait limit, a maximum green or an urgent walk demands another.
+3. Move towards the target, as far as minimum greens and pedestrian clearances allow.
+4. Start the walks that are due, and set the heads.
+
+``wiring`` holds what is fixed and ``status`` what changes, both for the whole corridor. ``signal`` and ``state`` are
+one signal's rows of them. A phase, a phase set or a link is its row in those tables: see ``wiring``.
 """
 
 from pamscod_env.compiled import hot_part, in_place, part
@@ -29,6 +39,7 @@ _NO_CALL = -1
 
 @hot_part
 def _crosses(wiring: Wiring, signal: SignalRules, state: SignalState, target: int) -> bool:
+    """Whether the way from the active phase set to the target leads over a barrier."""
     table = wiring.crosses_alternate if state.inputs & ALTERNATE_SEQUENCE else wiring.crosses
     return table[state.active_set, target - signal.first_set]
 
@@ -47,6 +58,7 @@ def _with_phase(wiring: Wiring, signal: SignalRules, phase_set: int, ring: int, 
 
 @part
 def _answers(wiring: Wiring, signal: SignalRules, phase_set: int, link: int) -> bool:
+    """Whether a phase of the set serves the call of that link."""
     for ring in range(signal.rings):
         phase = wiring.set_phases[phase_set, ring]
         if phase != NO_PHASE and wiring.answers[phase, link - signal.first_link]:
@@ -94,6 +106,7 @@ def _run_max_timers(wiring: Wiring, status: Status, signal: SignalRules, active:
 
 @hot_part
 def _has_maxed_out(wiring: Wiring, status: Status, phase: int, now_s: int) -> bool:
+    """Whether a green has lasted its maximum since it began, or since a call against it did if that was later."""
     state = status.phases[phase]
     timed_s = now_s - max(state.start_s, state.opposed_since_s)
     return state.opposed_since_s != NEVER and timed_s >= wiring.phases[phase].max_green_s
@@ -118,12 +131,10 @@ def _set_for(wiring: Wiring, status: Status, signal: SignalRules, state: SignalS
 @part
 def _next_called(wiring: Wiring, status: Status, signal: SignalRules, phase: int) -> int:
     """The first phase with a waiting call that follows in the same ring before the barrier, or ``NO_PHASE``."""
-    own = wiring.phases[phase]
-    for later in range(phase + 1, signal.end_phase):
-        if wiring.phases[later].ring == own.ring and wiring.phases[later].barrier == own.barrier:
-            for link in range(signal.first_link, signal.end_link):
-                if status.links[link].waiting_since_s != NEVER and wiring.answers[later, link - signal.first_link]:
-                    return later
+    for later in range(phase + 1, phase + 1 + wiring.phases[phase].phases_after):
+        for link in range(signal.first_link, signal.end_link):
+            if status.links[link].waiting_since_s != NEVER and wiring.answers[later, link - signal.first_link]:
+                return later
     return NO_PHASE
 
 
@@ -136,9 +147,11 @@ def _guarded(wiring: Wiring, status: Status, signal: SignalRules, state: SignalS
     if now_s - status.links[oldest].waiting_since_s >= signal.max_wait_s:
         is_served = _answers(wiring, signal, request, oldest)
         return request if is_served else _set_for(wiring, status, signal, state, oldest)
-    if state.inputs & INHIBIT_MAX or _crosses(wiring, signal, state, request):
+    if state.inputs & INHIBIT_MAX or _crosses(wiring, signal, state, request):  # the second ends every green anyway
         return request
 
+    # A ring that is asked to hold a maxed-out green moves on to its next call. With none before the barrier it waits
+    # there, and once all rings do, the oldest call is served.
     target, at_barrier = request, True
     for ring in range(signal.rings):
         phase = wiring.set_phases[state.active_set, ring]
@@ -162,9 +175,8 @@ def _set_for_walk(wiring: Wiring, status: Status, signal: SignalRules, state: Si
             continue
         walks = vehicles = 0
         for walk in range(signal.first_walk, signal.end_walk):
-            walks += status.walks[walk].called_s != NEVER and _answers(
-                wiring, signal, phase_set, wiring.walks[walk].link
-            )
+            is_called = status.walks[walk].called_s != NEVER
+            walks += is_called and _answers(wiring, signal, phase_set, wiring.walks[walk].link)
         for link in range(signal.first_link, signal.end_link):
             vehicles += status.links[link].waiting_since_s != NEVER and _answers(wiring, signal, phase_set, link)
         rank = (walks, not _crosses(wiring, signal, state, phase_set), vehicles)
@@ -193,8 +205,9 @@ def _next_towards(
         if phase == NO_PHASE:
             continue
         timing = status.phases[phase]
-        if now_s < max(timing.start_s + wiring.phases[phase].min_green_s, timing.held_until_s):
-            if _crosses(wiring, signal, state, target):
+        earliest_end_s = max(timing.start_s + wiring.phases[phase].min_green_s, timing.held_until_s)
+        if now_s < earliest_end_s:
+            if _crosses(wiring, signal, state, target):  # rings cross together, so one that must stay holds them all
                 return active
             following = _with_phase(wiring, signal, following, ring, phase)
     return following
@@ -224,7 +237,7 @@ def _change(
         if after[ring] == NO_PHASE:
             continue
         starting = status.phases[after[ring]]
-        if crosses:
+        if crosses:  # every ring waits for the slowest to clear
             starting.start_s = starting.cleared_s = now_s + longest_clearance_s
         elif before[ring] != after[ring]:
             rules = wiring.phases[before[ring]]
@@ -258,7 +271,8 @@ def control(wiring: Wiring, status: Status, actions: Ints, now_s: int) -> None:
             target = _set_for_walk(wiring, status, signal, state, urgent)
         following = active if target == active else _next_towards(wiring, status, signal, state, target, now_s)
         if following != active:
-            state.overrules += following != _next_towards(wiring, status, signal, state, request, now_s)
+            as_requested = _next_towards(wiring, status, signal, state, request, now_s)
+            state.overrules += following != as_requested
             _change(wiring, status, signal, state, following, now_s)
         if has_walks:
             start_walks(wiring, status, signal, state, urgent, now_s)

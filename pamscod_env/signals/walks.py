@@ -24,6 +24,7 @@ def latch_buttons(wiring: Wiring, status: Status, signal: SignalRules, now_s: in
 
 @part
 def _can_walk_together(wiring: Wiring, one: int, other: int) -> bool:
+    """Whether two walks have one phase, or phases that ``Signal.run_together``."""
     first, second = wiring.phases[wiring.walks[one].phase], wiring.phases[wiring.walks[other].phase]
     is_same_phase = wiring.walks[one].phase == wiring.walks[other].phase
     return is_same_phase or (first.barrier == second.barrier and first.ring != second.ring)
@@ -39,6 +40,7 @@ def urgent_walk(wiring: Wiring, status: Status, signal: SignalRules, now_s: int)
             continue
         if oldest == NO_WALK or called_s < status.walks[oldest].called_s:
             oldest = index
+        # At worst, this call waits for what the policy begins now, and for each older call that it conflicts with.
         needed_s = signal.longest_turn_s
         for other in range(signal.first_walk, signal.end_walk):
             if NEVER < status.walks[other].called_s <= called_s and not _can_walk_together(wiring, index, other):
@@ -73,12 +75,13 @@ def start_walks(
         phase = status.phases[rules.phase]
         if walk.called_s == NEVER or not phase.is_active or now_s < phase.cleared_s:
             continue
-        if now_s == phase.cleared_s:
+        if now_s == phase.cleared_s:  # its phase is just starting
             _lead(wiring, status, signal, index, now_s)
         elif urgent == NO_WALK:
+            # In the middle of a green, only if nothing waits against the phase, and the last walk has cleared.
             if phase.opposed_since_s != NEVER or now_s < walk.clear_until_s:
                 continue
-        elif urgent != index:
+        elif urgent != index:  # another call cannot wait for this walk
             continue
         walk.called_s, walk.start_s, walk.walk_until_s = NEVER, now_s, now_s + rules.walk_s
         walk.clear_until_s = walk.walk_until_s + rules.clearance_s

@@ -46,6 +46,8 @@ class PhaseRules(Record):
     max_green_s: int
     yellow_s: int
     red_s: int
+    phases_after: int
+    """How many follow it in its ring before the barrier, by ``Signal.later_in_ring``. They are the next rows."""
 
 
 class WalkRules(Record):
@@ -173,10 +175,9 @@ def wire(signals: tuple[Signal, ...]) -> Wiring:
     most_links = max(len(signal.rest_state) for signal in signals)
     most_rings = max(signal.ring_count for signal in signals)
     most_sets = max(len(signal.phase_sets) for signal in signals)
-    timings = [{key: getattr(p, key) for key in PhaseRules.__annotations__} for s in signals for p in s.phases]
     wiring = Wiring(
         signals=table_of(SignalRules, rules),
-        phases=table_of(PhaseRules, timings),
+        phases=table_of(PhaseRules, [row for signal in signals for row in _phase_rules(signal)]),
         set_phases=np.full((sets, most_rings), NO_PHASE, np.int64),
         crosses=np.zeros((sets, most_sets), bool),
         crosses_alternate=np.zeros((sets, most_sets), bool),
@@ -193,6 +194,14 @@ def wire(signals: tuple[Signal, ...]) -> Wiring:
         for walk, crosswalk in enumerate(signal.crosswalks, row["first_walk"]):
             wiring.over_walk[walk, list(crosswalk.links_over)] = True
     return wiring
+
+
+def _phase_rules(signal: Signal) -> list[dict[str, int]]:
+    copied = ("ring", "barrier", "min_green_s", "max_green_s", "yellow_s", "red_s")
+    return [
+        {key: getattr(phase, key) for key in copied} | {"phases_after": len(later)}
+        for phase, later in zip(signal.phases, signal.later_in_ring, strict=True)
+    ]
 
 
 def _turn_s(signal: Signal, phases: Iterable[int]) -> int:

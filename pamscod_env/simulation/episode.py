@@ -17,7 +17,8 @@ from pamscod_env.sensing.draws import fault_seed
 from pamscod_env.sensors import Observation, World, make_sensors
 from pamscod_env.signals.cabinets import make_cabinets
 from pamscod_env.signals.wiring import greens_of
-from pamscod_env.simulation.ledger import Delays, by_approach, by_movement, make_ledger, settle, so_far
+from pamscod_env.simulation.ledger import Delays, make_ledger, settle, so_far
+from pamscod_env.simulation.movement_delay import by_approach, by_movement
 from pamscod_env.simulation.timeline import Timeline
 from pamscod_env.tables import Ints
 from pamscod_env.watching.snapshot import Snapshot, take_snapshot

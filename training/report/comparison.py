@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from pamscod_env.metrics import METRICS
 from training.report import figures
 from training.report.answer import Finding, card, comparable_rows, find_best, headline, tone_of
 from training.report.details import read_details
@@ -20,12 +21,11 @@ from training.report.style import Looks, policy_looks
 from training.statistics import CONDITION, HEADLINE, summarise, with_verdicts
 from training.storage import Run
 
-_ALSO_RANKED = ("total_delay_vh", "total_person_delay_h", "main_delay_s", "car_delay_s")
-
 
 def comparison_page(run: Run) -> Page:
     looks, rows = policy_looks(run.manifest.policies), comparable_rows(run)
-    metrics = tuple(dict.fromkeys([*run.headline, *_ALSO_RANKED]))
+    also_ranked = [name for name, metric in METRICS.items() if metric.also_ranked]
+    metrics = tuple(dict.fromkeys([*run.headline, *also_ranked]))
     # The statistics filter their table hundreds of times, so they get no more than they need.
     columns = ["policy", *CONDITION, "seed", *metrics]
     scores = rows[columns]

@@ -37,6 +37,7 @@ class Progress:
         self._is_occupied, self._counts = bars["is_occupied"], bars["count"]
         self._detectors = [detector_id(index) for index in range(len(bars))]
         self._inside: list[tuple[str, ...]] = [()] * len(bars)
+        """For each detector: the names of the vehicles in its zone."""
         self._entered = 0
         self._time_s, self._entered_count = truth.tally["time_s"], truth.tally["entered"]
 
@@ -48,6 +49,7 @@ class Progress:
         self.lines = [lines[trip.route] for trip in traffic.trips]
         """For each trip: the positions in its route of the edges that end at our stop lines."""
         self.running: dict[str, int] = {}
+        """The trip of each vehicle on the road, by its name in SUMO."""
         self.entering: list[str] = []
         self.leaving: list[str] = []
         """The names of the vehicles that entered and left in the last second."""
@@ -66,7 +68,8 @@ class Progress:
         self._time_s[0], self._entered_count[0] = time_s, self._entered
 
         before, self._inside = self._inside, list(map(self._vehicles_on, self._detectors))
-        for detector in compress(range(len(before)), map(ne, before, self._inside)):
+        has_changed = map(ne, before, self._inside)  # most have not, so they are passed over without a Python loop
+        for detector in compress(range(len(before)), has_changed):
             old, new = before[detector], self._inside[detector]
             for name in old:
                 if name not in new and self.note_crossings(name):
