@@ -30,6 +30,7 @@ class Incident(StrictModel):
     start_s: int = Field(ge=0)
     """From the start of the episode, the warm-up included."""
     duration_s: int = Field(ge=1)
+    """For how long the lanes stay blocked."""
     distance_m: float | None = Field(default=None, ge=5)
     """Before the stop line. By default a little upstream of the bays."""
 
@@ -46,6 +47,7 @@ class Incident(StrictModel):
 
     @property
     def end_s(self) -> int:
+        """When the lanes are free again, from the start of the episode."""
         return self.start_s + self.duration_s
 
 
@@ -107,19 +109,25 @@ def _find(wanted: str, names: Sequence[Sequence[str]]) -> int | None:
     return next(exact, next(alike, None))
 
 
-@lru_cache(maxsize=64)
-def _stretches(approach: Approach, network_xml: bytes) -> tuple[_Stretch, ...]:
+@lru_cache(maxsize=4)
+def _roads(network_xml: bytes) -> dict[str, tuple[tuple[int, ...], float]]:
+    """For each edge between junctions: the lanes that cars or buses may use, and its length in metres."""
+    roads = {}
+    for edge in ElementTree.fromstring(network_xml).iter("edge"):
+        if edge.get("function") != "internal" and (lanes := edge.findall("lane")):
+            driven = (i for i, lane in enumerate(lanes) if lane_allows(lane, "passenger") or lane_allows(lane, "bus"))
+            roads[edge.attrib["id"]] = (tuple(driven), float(lanes[0].attrib["length"]))
+    return roads
+
+
+def _stretches(approach: Approach, network_xml: bytes) -> list[_Stretch]:
     """From the stop line upstream."""
-    edges = {edge.attrib["id"]: edge for edge in ElementTree.fromstring(network_xml).iter("edge")}
-    stretches, near_m = [], 0.0
-    for name in reversed(approach.edges):
-        lanes = edges[name].findall("lane")
-        driven = tuple(
-            index for index, lane in enumerate(lanes) if lane_allows(lane, "passenger") or lane_allows(lane, "bus")
-        )
-        stretches.append(_Stretch(name, driven, near_m, float(lanes[0].attrib["length"])))
-        near_m += stretches[-1].length_m
-    return tuple(stretches)
+    roads, stretches, near_m = _roads(network_xml), [], 0.0
+    for edge in reversed(approach.edges):
+        lanes, length_m = roads[edge]
+        stretches.append(_Stretch(edge, lanes, near_m, length_m))
+        near_m += length_m
+    return stretches
 
 
 def _place(number: int, incident: Incident, stretches: Sequence[_Stretch]) -> Iterator[Blockage]:

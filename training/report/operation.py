@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from pamscod_env.scenario.cautions import is_caution
 from training.report import figures
 from training.report.details import Details
 from training.report.metrics import Metric, condition_name, counted, levels_name
@@ -48,7 +49,7 @@ def _tally(names: Iterable[str]) -> str:
 
 def scenario_cautions(notes: Iterable[str]) -> list[str]:
     """Those notes on a scenario that say how much of it is assumed, and whose data it is made from."""
-    said = [f"{note[0].upper()}{note[1:]}." for note in notes if note.startswith(("assumed, ", "made from "))]
+    said = [f"{note[0].upper()}{note[1:]}." for note in notes if is_caution(note)]
     return [" ".join(said)] if said else []
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from pamscod_env.scenario.cautions import assumption_note
 from pamscod_env.scenario.corridor.layout import Layout
 from pamscod_env.scenario.corridor.schema import Marked
 
@@ -34,7 +35,7 @@ def assumption_notes(layout: Layout) -> list[str]:
         for share in sorted(assumed_shares(layout), key=lambda share: share.kind == _OTHER)
         if share.assumed
     ]
-    return [f"assumed, not measured: {', '.join(shares)}"] if shares else []
+    return [assumption_note(", ".join(shares))] if shares else []
 
 
 def _others(part: Marked, *counted: str) -> Iterator[tuple[str, bool]]:

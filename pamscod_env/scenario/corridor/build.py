@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from xml.etree.ElementTree import Element, fromstring
 
+from pamscod_env.scenario.cautions import credit_note
 from pamscod_env.scenario.corridor.assumptions import assumption_notes
 from pamscod_env.scenario.corridor.buses import BusLine, build_lines
 from pamscod_env.scenario.corridor.crosswalks import LegCrossing, crosswalks_of, with_crosswalks
@@ -89,7 +90,7 @@ def build_corridor(spec: CorridorSpec, default_name: str = "corridor") -> Scenar
     site = describe(network, signals, car, spec.detector_m, left_hand=spec.left_hand)
     site = replace(site, movements=tuple(_with_trucks(m, site, checked, car, truck) for m in site.movements))
     content = spec.model_dump_json(exclude_defaults=True, exclude={"version"})
-    credits = [f"made from {spec.credit}"] if spec.credit else []
+    credits = [credit_note(spec.credit)] if spec.credit else []
     street = {edges[-1].id for (at, way), edges in layout.approaches.items() if way in layout.street_approaches(at)}
     return Scenario(
         name=spec.name or default_name,

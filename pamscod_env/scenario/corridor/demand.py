@@ -1,7 +1,6 @@
 """From turning counts to explicit vehicles."""
 
 import copy
-import math
 import re
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
@@ -12,6 +11,7 @@ import numpy as np
 
 from pamscod_env.scenario.corridor.buses import BusLine
 from pamscod_env.scenario.corridor.layout import Layout, Leg, turned
+from pamscod_env.scenario.corridor.periods import Period, in_period, periods_in
 from pamscod_env.scenario.corridor.schema import CarSpec, MovementSpec, Turn
 from pamscod_env.scenario.model import check_vehicle_count, spread_volumes
 from pamscod_env.scenario.trips import BUS, CAR, MODES, TRUCK, Route, Traffic, TripKind, TripTable
@@ -20,6 +20,8 @@ from pamscod_env.tables import Floats, Ints
 
 _NEGLIGIBLE_VPH = 1e-3
 _TRUCK_OCCUPANCY = 1.0
+_MOST_DEVIATIONS = 2.5
+"""A desired speed lies within so many standard deviations of the limit."""
 _DEPARTURE = {
     False: {"departLane": "best", "departSpeed": "max"},
     True: {"departLane": "best", "departSpeed": "avg", "departPos": "free"},
@@ -105,19 +107,15 @@ class CorridorDemand:
             if self._period_start_s(period) < end_s and not all(map(np.array_equal, before, rates))
         ]
 
-    def _periods(self, start_s: int, end_s: int) -> Iterator[tuple[int, _Rates, int, int]]:
-        """The periods in that time, each with its rates and its part of the time. A warm-up's are negative."""
-        first, last = ((time_s - self._first_period_s) / self._spec.period_s for time_s in (start_s, end_s))
-        for period in range(math.floor(first), math.ceil(last)):
-            rates = self._rates[min(max(period, 0), len(self._rates) - 1)]
-            from_s, to_s = self._period_start_s(period), self._period_start_s(period + 1)
-            yield period, rates, max(start_s, from_s), min(end_s, to_s)
+    def _periods(self, start_s: int, end_s: int) -> Iterator[Period]:
+        return periods_in(start_s, end_s, self._spec.period_s, self._first_period_s)
 
     def _car_vph(self, start_s: int, end_s: int) -> tuple[Ints, Ints, Floats]:
         """The kinds of car and truck trip in that time, as they first appear; their entries and volumes."""
         mean, entry = np.zeros(len(self._kinds)), np.zeros(len(self._kinds), np.int64)
         kinds = np.zeros(0, np.int64)
-        for _, rates, from_s, to_s in self._periods(start_s, end_s):
+        for period, from_s, to_s in self._periods(start_s, end_s):
+            rates = in_period(self._rates, period)
             kinds = np.concatenate([kinds, rates.kind[mean[rates.kind] == 0]])
             mean[rates.kind] += rates.vph * (to_s - from_s) / (end_s - start_s)
             entry[rates.kind] = rates.entry
@@ -148,7 +146,8 @@ class CorridorDemand:
 
     def _cars(self, seed: int, entry_factor: Floats, end_s: int) -> Iterator[_Departures]:
         period_s, count = self._spec.period_s, 0
-        for period, rates, from_s, to_s in self._periods(0, end_s):
+        for period, from_s, to_s in self._periods(0, end_s):
+            rates = in_period(self._rates, period)
             # Whole stretches, each period from its own stream: a longer episode begins like a shorter one.
             rng = np.random.default_rng([seed, 2, period] if period >= 0 else [seed, 2, 0, -period])
             vph = rates.vph * entry_factor[rates.entry]
@@ -180,7 +179,7 @@ def _bus_kind(line: BusLine, is_mid_block: bool) -> TripKind:
 
 def _speed_factors(rng: np.random.Generator, speed_sd: float | Floats, count: int) -> Floats:
     """Rounded as SUMO's route file has them."""
-    return np.round(1 + speed_sd * np.clip(rng.standard_normal(count), -2.5, 2.5), 3)
+    return np.round(1 + speed_sd * np.clip(rng.standard_normal(count), -_MOST_DEVIATIONS, _MOST_DEVIATIONS), 3)
 
 
 def _add_type(parent: ElementTree.Element, name: str, vehicle_class: str, spec: CarSpec) -> None:
@@ -191,11 +190,15 @@ def _add_type(parent: ElementTree.Element, name: str, vehicle_class: str, spec: 
 
 def _volume_vph(movement: MovementSpec, period: int, mode: int) -> float:
     share = movement.trucks if mode == TRUCK else 1 - movement.trucks
-    return share * movement.vph[min(period, len(movement.vph) - 1)]
+    return share * in_period(movement.vph, period)
 
 
 def _routes(layout: Layout, period: int, mode: int) -> Iterator[tuple[Route, float]]:
-    """Every route with its hourly volume of cars, or of trucks, in one period."""
+    """Every route with its hourly volume of cars, or of trucks, in one period.
+
+    A ``Leg`` is one approach of one signal. Traffic starts on a leg where more is counted than arrives from the signal
+    before. Each such flow is followed downstream, and divided at every signal in the shares of the counts there.
+    """
     counts: dict[Leg, dict[Turn, float]] = {}
     arriving: dict[Leg, float] = dict.fromkeys(layout.approaches, 0.0)
     for index, heading, approach in layout.each_approach():
@@ -206,6 +209,7 @@ def _routes(layout: Layout, period: int, mode: int) -> Iterator[tuple[Route, flo
                 arriving[following, after] += vph
 
     counted = {leg: sum(turns.values()) for leg, turns in counts.items()}
+    # Each flow that is still to be followed: the leg that it has reached, its route up to there, and its volume.
     pending: list[tuple[Leg, Route, float]] = [(leg, (), counted[leg] - arriving[leg]) for leg in counts]
     while pending:
         leg, before, vph = pending.pop()
@@ -214,7 +218,7 @@ def _routes(layout: Layout, period: int, mode: int) -> Iterator[tuple[Route, flo
         for turn, count in counts[leg].items():
             after, turning_vph = turned(leg[1], turn), vph * count / counted[leg]
             route = (*before, *(edge.id for edge in layout.approaches[leg]), layout.exits[leg[0], after].id)
-            staying = 0.0
+            staying = 0.0  # the share that drives on to the next signal; the rest ends its route on the way
             if count and (following := layout.next_signal((leg[0], after))) is not None:
                 staying = min(counted[following, after] / arriving[following, after], 1.0)
                 pending.append(((following, after), route, turning_vph * staying))

@@ -8,6 +8,7 @@ import numpy as np
 
 from pamscod_env.scenario.corridor.crosswalks import LegCrossing, corners_of, footpath_id
 from pamscod_env.scenario.corridor.layout import Layout
+from pamscod_env.scenario.corridor.periods import Period, in_period, periods_in
 from pamscod_env.scenario.footways import Footways
 from pamscod_env.scenario.model import check_vehicle_count
 from pamscod_env.scenario.persons import Person, Way, draw_speed_factor
@@ -41,37 +42,29 @@ class CorridorPedestrians:
                 half_pph = tuple(pph / 2 for pph in crossing.pph)
                 self._streams.append(_Stream(name, Way(_FROM_CORNER_M, stage, walk.crossings), half_pph))
 
-    def _periods(self, warmup_s: int, start_s: int, end_s: int) -> Iterator[tuple[int, int]]:
-        """The periods in that time, each with its start. Those of a warm-up before a counted window are negative."""
-        zero_s = warmup_s if self._begins_after_warmup else 0
-        first, last = ((time_s - zero_s) / self._period_s for time_s in (start_s, end_s))
-        for period in range(math.floor(first), math.ceil(last)):
-            yield period, zero_s + period * self._period_s
+    def _periods(self, warmup_s: int, start_s: int, end_s: int) -> Iterator[Period]:
+        return periods_in(start_s, end_s, self._period_s, warmup_s if self._begins_after_warmup else 0)
 
     def mean_pph(self, warmup_s: int, start_s: int, end_s: int) -> dict[Way, float]:
         mean = dict.fromkeys((stream.way for stream in self._streams), 0.0)
-        for period, from_s in self._periods(warmup_s, start_s, end_s):
-            share = (min(from_s + self._period_s, end_s) - max(from_s, start_s)) / (end_s - start_s)
+        for period, from_s, to_s in self._periods(warmup_s, start_s, end_s):
+            share = (to_s - from_s) / (end_s - start_s)
             for stream in self._streams:
-                mean[stream.way] += share * _in_period(stream.pph, period)
+                mean[stream.way] += share * in_period(stream.pph, period)
         return mean
 
     def draw(self, seed: int, warmup_s: int, end_s: int) -> list[Person]:
         check_vehicle_count(sum(self.mean_pph(warmup_s, 0, end_s).values()) * end_s / 3600, "pedestrians")
         persons: list[Person] = []
-        for period, from_s in self._periods(warmup_s, 0, end_s):
+        for period, from_s, to_s in self._periods(warmup_s, 0, end_s):
             for number, stream in enumerate(self._streams):
-                if not (pph := _in_period(stream.pph, period)):
+                if not (pph := in_period(stream.pph, period)):
                     continue
                 # A stream of chance for each, so that a longer episode begins like a shorter one.
                 rng = np.random.default_rng([seed, 8, number, max(period, 0), max(-period, 0)])
-                time_s = max(from_s, 0) + rng.exponential(3600 / pph)
-                while time_s < min(from_s + self._period_s, end_s):
+                time_s = from_s + rng.exponential(3600 / pph)
+                while time_s < to_s:
                     name = f"{stream.name}{len(persons)}"
                     persons.append(Person(name, math.floor(time_s), draw_speed_factor(rng), stream.way))
                     time_s += rng.exponential(3600 / pph)
         return sorted(persons, key=lambda person: person.depart_s)
-
-
-def _in_period(pph: Sequence[float], period: int) -> float:
-    return pph[min(max(period, 0), len(pph) - 1)]
