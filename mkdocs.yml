@@ -26,6 +26,7 @@ plugins:
             show_root_full_path: false
             show_source: false
             show_bases: false
+            show_labels: false
             heading_level: 3
             members_order: source
             merge_init_into_class: true

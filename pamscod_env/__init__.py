@@ -35,16 +35,37 @@ register("pamscod_env/ArterialFlat-v0", FLAT_DEFAULTS)
 
 
 def parallel_env(scenario: ScenarioSource = "speedway", **options: Any) -> "ParallelArterialEnv":
-    """The PettingZoo environment, one agent for each signal. It takes the options of ``ArterialFlat-v0``."""
+    """The PettingZoo environment, with an agent for each signal: ``signal_0``, ``signal_1`` and so on.
+
+    Args:
+        scenario: A bundled name, a corridor YAML, a ``.sumocfg`` or a loaded ``Scenario``.
+        **options: The other arguments of ``ArterialEnv``, with the flat observation and 5 s steps by default.
+
+    Returns:
+        A ``ParallelEnv``. Each agent gets its own signal's part of the observation and of the reward.
+
+    Raises:
+        InputError: An argument or the scenario is wrong.
+    """
     from pamscod_env.envs.parallel import ParallelArterialEnv
 
     return ParallelArterialEnv(scenario=scenario, **options)
 
 
 def sb3_vec_env(scenario: ScenarioSource = "speedway", num_envs: int = 1, **options: Any) -> "ArterialVecEnv":
-    """``num_envs`` episodes on the fast engine, as a ``VecEnv`` of stable-baselines3.
+    """Many episodes side by side on the fast engine, for stable-baselines3.
 
-    It takes the options of ``ArterialFlat-v0``, and ``threads``, which is by default the number of cores.
+    Args:
+        scenario: A bundled name, a corridor YAML, a ``.sumocfg`` or a loaded ``Scenario``.
+        num_envs: How many episodes run at a time.
+        **options: The other arguments of ``ArterialEnv``, with the flat observation and 5 s steps by default.
+            Also ``threads``, which is by default the number of cores and changes no result.
+
+    Returns:
+        A ``VecEnv``, in which an episode that ends is followed at once by the next.
+
+    Raises:
+        InputError: An argument or the scenario is wrong, or the fast engine cannot model it.
     """
     from pamscod_env.envs.sb3 import ArterialVecEnv
 

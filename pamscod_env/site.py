@@ -99,7 +99,12 @@ class Movement:
     """The approach that its vehicles drive onto, or ``NONE``."""
 
     def service(self, phase_set: tuple[int, ...], if_permitted: float) -> float:
-        """1 if the phase set gives it the right of way, ``if_permitted`` if it must find a gap, and otherwise 0."""
+        """1 if a phase set gives it the right of way, ``if_permitted`` if it must find a gap, and otherwise 0.
+
+        Args:
+            phase_set: One of its signal's ``phase_sets``.
+            if_permitted: What a permitted green is worth beside a protected one, from 0 to 1.
+        """
         if not set(self.protected).isdisjoint(phase_set):
             return 1.0
         return 0.0 if set(self.permitted).isdisjoint(phase_set) else if_permitted

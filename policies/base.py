@@ -101,6 +101,7 @@ class PlanRecord:
 
 
 ParamsT = TypeVar("ParamsT", bound=Parameters, covariant=True)
+"""A policy's class of parameters."""
 
 if TYPE_CHECKING:
 
@@ -126,9 +127,9 @@ class Policy(_Subscriptable[ParamsT]):
     Params: ClassVar[type[Parameters]] = Parameters
     """The class that declares its settings."""
     sensors: frozenset[str] = frozenset({"controller", "detectors", "probes", "pedestrians"})
-    """It receives these and no others. ``Observation`` lists each one's arrays."""
+    """It receives these and no others: by default ``controller``, ``detectors``, ``probes`` and ``pedestrians``."""
     decision_s: int = 1
-    """Seconds between calls of ``act``; the request stands in between."""
+    """Seconds between calls of ``act``, by default 1; the request stands in between."""
     native: bool = False
     """SUMO runs the signals, and ``act`` is ignored."""
 

@@ -22,6 +22,7 @@ from training.tuning.problem import Problem
 from training.tuning.study import run_study
 
 Folder = str | os.PathLike[str]
+"""A run folder's path."""
 PolicyChoice = str | Path | type | Mapping[str, Any]
 """What ``--policy`` takes, a class, or ``{"policy": ..., "label": ..., "params": {...}}``."""
 
@@ -36,10 +37,25 @@ def compare(
     keep_sumo_output: bool = False,
     **settings: Any,
 ) -> pd.DataFrame:
-    """Run every policy on the same seeds, and return a row for each episode.
+    """Run every policy on the same seeds, so that each meets the same vehicles.
 
-    ``scenario`` may be an experiment file, and ``settings`` are the keys of one, such as ``demand=[0.5, 1.0]`` and
-    ``seeds=5``. With ``out``, the run is kept and resumes. If episodes fail, ``EpisodesFailed`` is raised at the end.
+    Args:
+        scenario: A bundled name, a corridor YAML, a ``.sumocfg``, a loaded ``Scenario`` or an experiment file.
+        policies: One or several. Each is what ``--policy`` takes, a class, or a mapping with the keys ``policy``,
+            ``label`` and ``params``. By default the file's, or else those of ``pamscod compare``.
+        out: A folder in which the run is kept, with its report, and from which it resumes. By default none is kept.
+        jobs: How many local worker processes. By default one for each core.
+        scheduler: The address of a Dask scheduler, whose workers then run the episodes.
+        keep_sumo_output: Keep SUMO's files of each episode in ``out/episodes/``.
+        **settings: The keys of an experiment file, which they override: such as ``seeds=5``, ``demand=[0.5, 1.0]``,
+            and ``duration`` and ``warmup`` in seconds.
+
+    Returns:
+        A row for each episode, with the columns of ``results.csv``.
+
+    Raises:
+        InputError: An argument or a file is wrong, or ``out`` holds results that were made in another way.
+        EpisodesFailed: Some episodes failed. It is raised once the others have finished.
     """
     settings["policies"] = policies
     experiment = read_experiment(ComparisonConfig, scenario, settings)
@@ -57,9 +73,24 @@ def tune(
     keep_sumo_output: bool = False,
     **settings: Any,
 ) -> pd.DataFrame:
-    """Search a policy's parameters, and return a row for each trial. The arguments are as for ``compare``.
+    """Search a policy's parameters, and check the winner against the defaults on fresh seeds in SUMO.
 
-    The table's ``attrs`` hold ``best`` (the winner's searched parameters, or None), ``verdict`` and ``real``.
+    Args:
+        scenario: As for ``compare``, or a tuning file.
+        policy: The one to tune, in any form that ``compare`` takes. It may be left to the file.
+        out: A folder in which the study is kept, with ``best.yaml``, and from which it resumes.
+        jobs: How many local worker processes. By default one for each core.
+        scheduler: The address of a Dask scheduler, whose workers then run the episodes.
+        keep_sumo_output: Keep SUMO's files of each episode in ``out/episodes/``.
+        **settings: The keys of a tuning file, which they override: such as ``trials=100`` and ``engine="fast"``.
+
+    Returns:
+        A row for each trial. The table's ``attrs`` hold ``best`` (the winner's searched parameters, or None),
+            ``verdict`` (in words) and ``real`` (whether the check found the gain to be more than noise).
+
+    Raises:
+        InputError: An argument or a file is wrong, or ``out`` holds a study with other settings.
+        EpisodesFailed: Some episodes failed. It is raised once the others have finished.
     """
     settings["policy"] = policy
     experiment = read_experiment(TuningConfig, scenario, settings)
@@ -80,7 +111,22 @@ def objective(
     scheduler: str | None = None,
     **settings: Any,
 ) -> Objective:
-    """What ``tune`` optimises, as a function of the parameters for an optimiser of your own."""
+    """What ``tune`` optimises, as a function of the parameters for an optimiser of your own.
+
+    Args:
+        scenario: As for ``tune``.
+        policy: As for ``tune``.
+        jobs: How many local worker processes. By default one for each core.
+        scheduler: The address of a Dask scheduler, whose workers then run the episodes.
+        **settings: The keys of a tuning file. ``objective`` names one metric or two; constraints are not applied.
+
+    Returns:
+        A function from parameters to the metric's mean, in the metric's unit. It keeps its workers between calls, so
+            use it in a ``with`` block, or ``close`` it.
+
+    Raises:
+        InputError: An argument or a file is wrong.
+    """
     settings["policy"] = policy
     experiment = read_experiment(TuningConfig, scenario, settings)
     problem = Problem.of(experiment, {}, Listener())
@@ -92,12 +138,35 @@ def objective(
 
 
 def train(scenario: ScenarioSource = "speedway", *, out: Folder, **settings: Any) -> pd.DataFrame:
-    """Train one network for all signals, and return its learning curve. ``settings`` are a training file's keys."""
+    """Train one network for all signals. It needs the ``rl`` extra.
+
+    Args:
+        scenario: A bundled name, a corridor YAML, a ``.sumocfg`` or a training file.
+        out: The folder for the checkpoints and the trained policy, which ``compare`` takes. A run in it goes on.
+        **settings: The keys of a training file, which they override: such as ``steps=200_000``, where a step is one
+            decision at one signal.
+
+    Returns:
+        The learning curve, as in ``curve.csv``.
+
+    Raises:
+        InputError: An argument or a file is wrong, or ``out`` holds a run with other settings.
+    """
     return pd.DataFrame(start_training(scenario, settings, Path(out), Listener()).curve)
 
 
 def load_results(folder: Folder) -> pd.DataFrame:
-    """The finished episodes of a run folder. It warns if others failed or are still to run."""
+    """Read the finished episodes of a run. It warns if others failed or are still to run.
+
+    Args:
+        folder: The ``out`` of ``compare`` or ``tune``.
+
+    Returns:
+        A row for each episode, with the columns of ``results.csv``.
+
+    Raises:
+        InputError: It is no run folder, or its ``run.json`` is damaged.
+    """
     run = load_run(folder)
     if len(run.failures) or run.unfinished:
         Listener().warn(f"{folder} lacks {len(run.failures)} failed and {len(run.unfinished)} unfinished episodes")

@@ -4,7 +4,11 @@ from training.storage import Run
 
 
 class EpisodesFailed(RuntimeError):
-    """Raised once the other episodes have finished. ``run`` holds their rows, and the failures."""
+    """Some episodes failed. It is raised once the others have finished.
+
+    Args:
+        run: Kept as ``run``: its ``rows`` are the finished episodes, and its ``failures`` the others.
+    """
 
     def __init__(self, run: Run) -> None:
         first = run.failures.iloc[0]

@@ -144,10 +144,23 @@ def summarise(
     *,
     pooled: bool = False,
 ) -> pd.DataFrame:
-    """A line for each demand, penetration, sensing, policy and metric. The baseline is by default the first policy.
+    """Each policy's mean and its paired difference from a baseline, with 95% intervals over the seeds.
 
-    Where one of the ``failures`` belongs to a mean, that mean is NaN: the episodes that fail are seldom typical.
-    With ``pooled`` there is one line for each policy and metric, which averages over all the conditions.
+    Args:
+        rows: A row for each episode, as ``compare`` returns them.
+        baseline: The policy from which differences are taken. By default the first.
+        metrics: The columns to sum up. By default person, vehicle and bus delay, and throughput.
+        failures: The failed episodes, as in ``Run.failures``. A mean to which one of them belongs is NaN, as the
+            episodes that fail are seldom typical.
+        pooled: Average over all the demands, penetrations and sensings, in place of a line for each.
+
+    Returns:
+        A line for each condition, policy and metric. ``mean``, ``low`` and ``high`` are in the metric's unit, as are
+            ``difference``, ``difference_low`` and ``difference_high``: the policy minus the ``baseline``. ``seeds``
+            and ``failed`` are counts. With one seed the bounds are NaN.
+
+    Raises:
+        InputError: The baseline or a metric is not in the rows.
     """
     failed = rows.iloc[:0] if failures is None else failures
     keys = ["policy"] if pooled else [*conditions_in(rows), "policy"]

@@ -45,12 +45,43 @@ _FIXED_SETTINGS = ("engine", "emissions", "sensing", "event_log", "pedestrians")
 class ArterialEnv(gym.Env[Any, Any]):
     """A corridor whose signals take a request for a phase set at each step.
 
-    The policy runs the signals from the first second, warm-up included; the metrics leave the
-    warm-up out. ``settings`` are the fields of ``EpisodeSettings``, such as ``demand``, ``sensing`` and
-    ``engine``. ``docs/environment.md`` describes them and the other arguments.
+    The policy runs the signals from the first second, warm-up included; the metrics leave the warm-up out.
+
+    Args:
+        scenario: A bundled name, a corridor YAML, a `.sumocfg` or a loaded `Scenario`.
+        signals: The ids of the traffic lights of a `.sumocfg` to control. By default all.
+        sensors: The names of those to observe; the others cost no time. Without an `observation`, by default
+            `controller`, `detectors`, `probes` and `pedestrians`.
+        observation: An observer: a class that turns the readings into one vector for each signal.
+        reward: `person_delay`, `vehicle_delay`, `throughput`, `co2`, a function, or None to skip the work.
+        decision_s: The whole seconds for which each request stands. It is 5 in the flat and PettingZoo environments.
+        native: SUMO runs the signals, and actions are ignored.
+        sumo_output: A folder in which SUMO's files are kept when the episode ends.
+        event_log: A folder for the controllers' event log, or True to keep it in the last `info["details"]`.
+        trace: Record trajectories along the main street, for a time-space diagram.
+        render_mode: `rgb_array` for frames from `render`, or `human` for sumo-gui.
+        **settings: Any of those below.
+
+    Keyword Args:
+        engine: `sumo`, or `fast` for the compiled model of the same traffic.
+        demand: Multiplies the cars and trucks. Buses keep their timetable.
+        penetration: The probability that a car or truck is a probe. Buses always are.
+        sensing: How good the sensors are: `ideal`, `v2x`, `phone`, `commercial`, a sensing file or its keys.
+        warmup: The seconds before the measured time. The policy acts and is rewarded in them too.
+        duration: The measured seconds.
+        volume_sd: The relative spread of each entry's volume from seed to seed, with the total kept: 0.2 is 20%.
+        pedestrians: Simulate the persons of a `.sumocfg`. A corridor's crosswalks need no asking, and a loaded
+            `Scenario` stays as it is.
+        incidents: Lanes that are blocked for a time: a list of `{signal, approach, lanes, start_s, duration_s}`.
+        teleport_s: SUMO moves on a vehicle that has stood for so many seconds. By default it never does.
+        emissions: Add the metric `co2_kg`, and allow the reward `co2`. SUMO only.
+
+    Raises:
+        InputError: An argument or the scenario is wrong, or the engine cannot model it.
     """
 
     metadata = {"render_modes": ["human", "rgb_array"], "render_fps": 10}  # noqa: RUF012
+    """Gymnasium's: the render modes, and the frames in a second of video."""
 
     def __init__(
         self,
@@ -102,9 +133,11 @@ class ArterialEnv(gym.Env[Any, Any]):
         engine_class(self.settings.engine).check(self._setup)
 
         self.action_space = spaces.MultiDiscrete(self.site.action_sizes)
+        """A choice of phase set for each signal."""
         readings = observation_space(self.site, self._sensors, self.settings.sensing)
         self._sizes: dict[str, int] = {key: space.shape[0] for key, space in readings.items() if space.shape}
         self.observation_space = flat_space(self.observer, self.site) if self.observer else readings
+        """A ``Dict`` of the sensors' arrays, or with an observer one flat ``Box``."""
 
     def _apply(self, settings: EpisodeSettings) -> None:
         """Take on an episode's settings, with the site and the observer that follow from them."""
@@ -131,6 +164,13 @@ class ArterialEnv(gym.Env[Any, Any]):
         Args:
             seed: Fixes the traffic. Without one, it is the next in a series of training seeds.
             options: Settings for this episode alone, such as ``demand`` and ``penetration``.
+
+        Returns:
+            The first observation, and an ``info`` whose ``seed`` is the one that was used.
+
+        Raises:
+            InputError: An option's value is wrong.
+            SimulationError: SUMO could not start.
         """
         settings = self._settings_with(options) if options else self._usual_settings
         if options:
@@ -147,6 +187,22 @@ class ArterialEnv(gym.Env[Any, Any]):
         return self._present(self._episode.observe()), {"seed": seed}
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        """Hold a request at each signal for ``decision_s`` seconds.
+
+        Args:
+            action: For each of ``site.signals``, an index in its ``phase_sets``. ``Requests`` adds a
+                coordinator's inputs.
+
+        Returns:
+            Gymnasium's observation, reward, terminated, truncated and info. An episode never terminates, and is
+                truncated after ``warmup + duration`` seconds. With a reward, ``info`` has ``reward_by_signal``
+                and the fields of ``Delays``. The last one adds ``metrics`` and ``details``.
+
+        Raises:
+            InputError: The action does not fit the signals, or an observer or reward gave the wrong shape.
+            SimulationError: SUMO stopped.
+            gymnasium.error.ResetNeeded: No episode is running.
+        """
         episode, requests = self._running(), self._checked(action)
         return self._conclude(*episode.advance(requests, self._begin_step()))
 
@@ -186,7 +242,15 @@ class ArterialEnv(gym.Env[Any, Any]):
         return self._present(readings), reward, False, ended, info
 
     def render(self) -> Any:
-        """A frame for ``rgb_array``. With ``human``, sumo-gui draws each step by itself."""
+        """Draw the present moment.
+
+        Returns:
+            With ``rgb_array``, a frame of bytes as ``[row, column, colour]``. Otherwise None: with ``human``,
+                sumo-gui draws each step by itself.
+
+        Raises:
+            gymnasium.error.ResetNeeded: No episode has begun.
+        """
         if self.render_mode != "rgb_array":
             return None
         moment = self._episode.snapshot() if self._episode else self._last_moment
@@ -199,13 +263,27 @@ class ArterialEnv(gym.Env[Any, Any]):
         return self._painter.paint(moment)
 
     def get_state(self) -> EpisodeState:
-        """A picklable copy of the running episode, for ``set_state``. It needs ``engine="fast"``."""
+        """Copy the running episode.
+
+        Returns:
+            A state that can be pickled, for ``set_state``.
+
+        Raises:
+            TypeError: The engine is SUMO. This needs ``engine="fast"``.
+            gymnasium.error.ResetNeeded: No episode is running.
+        """
         return EpisodeState.of(self._running(), self.site, self.observer, self.np_random)
 
     def set_state(self, state: EpisodeState) -> None:
         """Go back to the moment of a ``get_state``, here or in an environment made with the same arguments.
 
         The same actions then give the same observations, rewards and metrics. A state can be used many times.
+
+        Args:
+            state: What ``get_state`` returned.
+
+        Raises:
+            InputError: It is no state, or is from another release or an environment with other arguments.
         """
         if not isinstance(state, EpisodeState):
             raise InputError(f"set_state takes what get_state returned, not {type(state).__name__}")
@@ -218,6 +296,7 @@ class ArterialEnv(gym.Env[Any, Any]):
         return vars(self) | {"_painter": None}  # it holds fonts, and is made again when needed
 
     def close(self) -> None:
+        """End the running episode, if any, and free its simulator. ``reset`` may follow."""
         if self._episode is not None:
             self._episode.close()
             self._episode = None

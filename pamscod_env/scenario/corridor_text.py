@@ -80,5 +80,12 @@ def is_untouched(path: Path, stamp: str) -> bool:
 
 
 def is_untouched_import(path: Path) -> bool:
-    """Whether a corridor file is as the importer left it."""
+    """Tell whether writing over a corridor file would lose anybody's edits.
+
+    Args:
+        path: The file.
+
+    Returns:
+        True if it is empty, or as the importer left it.
+    """
     return is_untouched(path, IMPORTED)

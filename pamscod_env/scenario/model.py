@@ -18,20 +18,31 @@ from pamscod_env.site import NONE, Movement, Site, Volumes
 __all__ = ["MAX_SIGNALS", "Demand", "Route", "Scenario", "Traffic", "Trip", "check_vehicle_count", "spread_volumes"]
 
 MAX_SIGNALS = 200
+"""The most that a scenario may have."""
 
 
 class Demand(Protocol):
     """Where vehicles come from. ``scale`` multiplies the cars and leaves the buses."""
 
     def draw(self, seed: int, scale: float, end_s: int, volume_sd: float) -> Traffic:
-        """The vehicles that depart before ``end_s``.
+        """The vehicles of one episode.
 
-        ``volume_sd`` is the relative spread of each entry's volume around its mean; the total stays.
+        Args:
+            seed: Fixes them.
+            scale: Multiplies the cars; 1 is the scenario's own demand.
+            end_s: They depart before this second of the episode.
+            volume_sd: The relative spread of each entry's volume around its mean; the total stays.
         """
         ...
 
     def mean_vph(self, scale: float, start_s: int, end_s: int) -> Mapping[Route, float]:
-        """The mean hourly volume on each route in that time."""
+        """The mean hourly volume on each route.
+
+        Args:
+            scale: Multiplies the cars; 1 is the scenario's own demand.
+            start_s: From this second of the episode.
+            end_s: Up to this one.
+        """
         ...
 
 
@@ -53,12 +64,30 @@ class CountedDemand(Demand, Protocol):
 
 
 def check_vehicle_count(count: float, what: str = "vehicles") -> None:
+    """Refuse an episode that would not fit in memory, before it is drawn.
+
+    Args:
+        count: How many travellers are expected.
+        what: The message's word for them.
+
+    Raises:
+        InputError: They are more than ``MAX_VEHICLES``.
+    """
     if count > MAX_VEHICLES:
         raise InputError(f"about {count:,.0f} {what} pass the limit of {MAX_VEHICLES:,}; lower demand or duration")
 
 
 def spread_volumes(entry_vph: Mapping[str, float], volume_sd: float, rng: np.random.Generator) -> dict[str, float]:
-    """A normally distributed factor for each entry's volume, scaled so that the total stays."""
+    """Draw how far each entry's volume is from its mean in one episode.
+
+    Args:
+        entry_vph: The mean vehicles an hour at each entry.
+        volume_sd: The standard deviation of a factor: 0.2 is 20%.
+        rng: The source of chance.
+
+    Returns:
+        A normally distributed factor for each entry, scaled so that the total volume stays.
+    """
     factors = np.maximum(1 + volume_sd * rng.standard_normal(len(entry_vph)), 0)
     volumes = np.fromiter(entry_vph.values(), float)
     drawn_vph = math.fsum(factors * volumes)  # a dot product's last bit depends on the processor
@@ -69,14 +98,18 @@ def spread_volumes(entry_vph: Mapping[str, float], volume_sd: float, rng: np.ran
 
 @dataclass(frozen=True)
 class Scenario:
-    """A network, its demand and the signals that we control."""
+    """A network, its demand and the signals that we control. ``load_scenario`` makes one."""
 
     name: str
+    """As results and reports show it."""
     fingerprint: str
     """A hash of everything that the scenario was made from."""
     site: Site
+    """All that a policy is told of it."""
     demand: Demand
+    """Draws each episode's vehicles."""
     network_xml: bytes
+    """The content of SUMO's ``.net.xml``."""
     signal_at: Mapping[tuple[str, str], str]
     """The traffic light between two edges, controlled by us or not."""
     additional_xml: tuple[bytes, ...] = ()
@@ -86,6 +119,7 @@ class Scenario:
     begin_s: float = 0.0
     """SUMO's clock at the start of an episode."""
     step_s: float = 1.0
+    """The length of SUMO's step."""
     span_s: float | None = None
     """How long the demand lasts, if it ends."""
     options: Mapping[str, str] = field(default_factory=dict)
@@ -99,16 +133,26 @@ class Scenario:
     street_approaches: frozenset[int] | None = None
     """The approaches along a corridor's own street. A network that was not built as a corridor has none."""
     pedestrians: PedestrianDemand | None = None
+    """Draws each episode's pedestrians, if it has any."""
 
     def draw(self, seed: int, settings: EpisodeSettings) -> Traffic:
-        """The vehicles and pedestrians of the episode with that seed."""
+        """The vehicles and pedestrians of one episode.
+
+        Args:
+            seed: Fixes them.
+            settings: The episode's, of which the demand, its spread and the times count.
+        """
         traffic = self.demand_after(settings.warmup).draw(seed, settings.demand, settings.end_s, settings.volume_sd)
         if self.pedestrians is None:
             return traffic
         return replace(traffic, persons=self.pedestrians.draw(seed, settings.warmup, settings.end_s))
 
     def demand_after(self, warmup_s: int) -> Demand:
-        """The demand of an episode with that warm-up."""
+        """The demand on an episode's clock. Counted volumes begin as the warm-up ends.
+
+        Args:
+            warmup_s: The length of the warm-up.
+        """
         return self.demand if self.window_s is None else cast(CountedDemand, self.demand).after_warmup(warmup_s)
 
     @cached_property
@@ -130,12 +174,20 @@ class Scenario:
         return {(approaches[m.approach].edges[-1], m.to_edge): i for i, m in enumerate(self.site.movements)}
 
     def movements_on(self, route: Route) -> list[tuple[int, int]]:
-        """Each movement on a route, after the position in the route of the edge that it starts from."""
+        """Each movement on a route, after the position in the route of the edge that it starts from.
+
+        Args:
+            route: SUMO's edges in driving order.
+        """
         at = self.movement_at
         return [(index, at[pair]) for index, pair in enumerate(pairwise(route)) if pair in at]
 
     def signals_on(self, route: Route) -> int:
-        """How many signals a route passes. Successive stop lines of one controller count once."""
+        """How many signals a route passes. Successive stop lines of one controller count once.
+
+        Args:
+            route: SUMO's edges in driving order.
+        """
         passed = [self.signal_at[pair] for pair in pairwise(route) if pair in self.signal_at]
         return sum(before != signal for before, signal in pairwise([None, *passed]))
 
@@ -144,7 +196,11 @@ class Scenario:
         return {}
 
     def passage(self, route: Route) -> tuple[tuple[int, ...], int]:
-        """A route's movements and its number of signals, remembered from one episode to the next."""
+        """A route's movements and its number of signals, remembered from one episode to the next.
+
+        Args:
+            route: SUMO's edges in driving order.
+        """
         if (known := self._passages.get(route)) is None:
             known = self._passages[route] = (tuple(m for _, m in self.movements_on(route)), self.signals_on(route))
         return known
@@ -153,7 +209,14 @@ class Scenario:
         return {key: value for key, value in vars(self).items() if key != "_passages"}
 
     def volumes(self, scale: float, start_s: int, end_s: int, warmup_s: int = 0) -> Volumes:
-        """Turning counts for that time of an episode with that warm-up, free of any one seed's randomness."""
+        """Mean turning counts, free of any one seed's randomness.
+
+        Args:
+            scale: Multiplies the cars; 1 is the scenario's own demand.
+            start_s: From this second of the episode.
+            end_s: Up to this one.
+            warmup_s: The length of the episode's warm-up.
+        """
         movement_vph = [0.0] * len(self.site.movements)
         pair_vph: dict[tuple[int, int], float] = {}
         for route, vph in self.demand_after(warmup_s).mean_vph(scale, start_s, end_s).items():
@@ -170,7 +233,13 @@ class Scenario:
         return Volumes(tuple(movement_vph), pair_vph, crosswalk_pph=tuple(crosswalk_pph))
 
     def episode_volumes(self, scale: float, warmup_s: int, end_s: int) -> Volumes:
-        """What the ``volumes`` sensor gives: the counts of the measured time, and of each period if they change."""
+        """What the ``volumes`` sensor gives: the counts of the measured time, and of each period if they change.
+
+        Args:
+            scale: Multiplies the cars; 1 is the scenario's own demand.
+            warmup_s: The length of the warm-up.
+            end_s: The length of the episode, warm-up included.
+        """
         demand = self.demand_after(warmup_s)
         changes_s = demand.changes_s(end_s) if isinstance(demand, PeriodicDemand) else []
         spans_s = pairwise([0, *changes_s, end_s]) if changes_s else ()

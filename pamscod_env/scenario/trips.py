@@ -11,6 +11,7 @@ from pamscod_env.scenario.persons import Person
 from pamscod_env.tables import Floats, Ints
 
 Route = tuple[str, ...]
+"""SUMO's edges in driving order."""
 
 
 class Mode(NamedTuple):
@@ -31,11 +32,15 @@ class Trip:
     """One explicit vehicle."""
 
     id: str
+    """Its name in SUMO."""
     depart_s: float
     """From the start of the episode."""
     route: Route
+    """From its first edge to its last."""
     mode: int
+    """An index in ``MODES``."""
     occupancy: float
+    """The people in it."""
     attributes: Mapping[str, str]
     """The rest of SUMO's ``<vehicle>``: type, speed factor, departure lane."""
     stops: tuple[Mapping[str, str], ...] = ()
@@ -43,6 +48,7 @@ class Trip:
 
     @property
     def is_bus(self) -> bool:
+        """Whether it counts in the buses' metrics."""
         return self.mode == BUS
 
 
@@ -97,8 +103,11 @@ class Traffic:
     """The vehicles and pedestrians of one episode, in order of departure."""
 
     types_xml: str
+    """The ``<vType>`` elements that its vehicles name."""
     trips: Sequence[Trip]
+    """The vehicles."""
     persons: Sequence[Person] = ()
+    """The pedestrians."""
 
     @cached_property
     def table(self) -> TripTable:

@@ -34,9 +34,21 @@ SENSORS: dict[str, type[Sensor]] = {
 VOLUMES = "volumes"
 """Mean turning counts. They come once, with the ``Site``, and not in observations."""
 DEFAULT_SENSORS = frozenset({"controller", "detectors", "probes", "pedestrians"})
+"""What a policy or an environment observes unless it names others."""
 
 
 def check_sensors(names: Iterable[str]) -> frozenset[str]:
+    """Check the names of some sensors.
+
+    Args:
+        names: One name, or several.
+
+    Returns:
+        The names as a set.
+
+    Raises:
+        InputError: No sensor has one of them.
+    """
     chosen = frozenset([names] if isinstance(names, str) else names)
     for name in sorted(chosen - {*SENSORS, VOLUMES}, key=str):
         raise InputError(f"unknown sensor '{name}'; {suggest(str(name), [*SENSORS, VOLUMES])}")
@@ -54,6 +66,16 @@ def _classes(names: frozenset[str], sensing: Sensing) -> list[type[Sensor]]:
 
 
 def observation_space(site: Site, names: frozenset[str], sensing: Sensing = IDEAL) -> spaces.Dict:
+    """Describe the arrays of an observation.
+
+    Args:
+        site: The corridor, which sets their lengths.
+        names: The sensors that are read.
+        sensing: How good those are. Imperfect probes have more arrays.
+
+    Returns:
+        A ``Box`` for each array, by its name.
+    """
     parts: dict[str, spaces.Space] = {"time_s": Sensor.box(1, 0)}
     for kind in _classes(names, sensing):
         parts |= kind.spaces(site)
@@ -61,4 +83,13 @@ def observation_space(site: Site, names: frozenset[str], sensing: Sensing = IDEA
 
 
 def make_sensors(world: World, names: frozenset[str]) -> list[Sensor]:
+    """Set up the readers of an episode.
+
+    Args:
+        world: The running episode.
+        names: The sensors that are read.
+
+    Returns:
+        A reader for each, with the faults of ``world.sensing``.
+    """
     return [kind(world) for kind in _classes(names, world.sensing)]

@@ -22,6 +22,9 @@ class Requests(list[int]):
         inhibit_max: For each signal, whether its greens may pass their maximum. The timers run on.
         alternate_sequence: For each signal, whether a ring may go back to an earlier phase without crossing the
             barrier, so that a leading left lags. ``Signal.may_go_back`` says where that is safe, and so allowed.
+
+    Raises:
+        InputError: A list of flags is not as long as the actions.
     """
 
     def __init__(

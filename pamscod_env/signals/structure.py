@@ -211,6 +211,10 @@ class Signal:
         """A mask of the links whose call conflicts with a ring's active phase, and so runs its maximum timer.
 
         Those are all that wait, but for the ones that another ring can reach by itself before the barrier.
+
+        Args:
+            phase_set: The active phase of each ring.
+            ring: The ring whose timer it is, counted from 0.
         """
         waiting = reduce(or_, self.answers)
         for other_ring, phase in enumerate(phase_set):
@@ -220,26 +224,47 @@ class Signal:
         return waiting
 
     def barrier_of(self, phase_set: tuple[int, ...]) -> int:
-        """The barrier group that a phase set lies in."""
+        """The barrier group that a phase set lies in.
+
+        Args:
+            phase_set: One of ``phase_sets``.
+        """
         return self.phases[max(phase_set)].barrier
 
     def barriers_after(self, barrier: int) -> list[int]:
-        """The barrier groups in the order in which they come round, ending with this one again."""
+        """The barrier groups in the order in which they come round, ending with this one again.
+
+        Args:
+            barrier: The present group, counted from 0.
+        """
         return [(barrier + step) % len(self.groups) for step in range(1, len(self.groups) + 1)]
 
     def run_together(self, one: int, other: int) -> bool:
-        """Whether two phases may be green at the same time. A phase does not run together with itself."""
+        """Whether two phases may be green at the same time. A phase does not run together with itself.
+
+        Args:
+            one: An index in ``phases``.
+            other: Another.
+        """
         first, second = self.phases[one], self.phases[other]
         return first.barrier == second.barrier and first.ring != second.ring
 
     def is_ahead(self, phase: int, active: int) -> bool:
-        """Whether ``phase`` starts after ``active`` within the same cycle, which begins with the first group."""
+        """Whether ``phase`` starts after ``active`` within the same cycle, which begins with the first group.
+
+        Args:
+            phase: An index in ``phases``.
+            active: The index of a phase that is green now.
+        """
         return self.phases[phase].barrier > self.phases[active].barrier or phase in self.later_in_ring[active]
 
     def may_go_back(self, phase: int) -> bool:
         """Whether a ring may leave this phase for an earlier one while the other rings stay green.
 
         Not if that ends a permitted turn in the face of oncoming traffic, which is the yellow trap.
+
+        Args:
+            phase: An index in ``phases``.
         """
         beside = [other for index, other in enumerate(self.phases) if self.run_together(phase, index)]
         return not any(
@@ -249,7 +274,13 @@ class Signal:
         )
 
     def crosses(self, current: tuple[int, ...], target: tuple[int, ...], alternate_sequence: bool = False) -> bool:
-        """Whether the way to ``target`` leads over a barrier. Rings move forward, but for an ``alternate_sequence``."""
+        """Whether the way from one phase set to another leads over a barrier. Rings move forward only.
+
+        Args:
+            current: The active one of ``phase_sets``.
+            target: The one that is asked for.
+            alternate_sequence: The coordinator's input, under which a ring goes back where it ``may_go_back``.
+        """
         return self.barrier_of(current) != self.barrier_of(target) or any(
             wanted != now
             and wanted not in self.later_in_ring[now]
@@ -258,17 +289,34 @@ class Signal:
         )
 
     def barrier_clearance_s(self, ending: Iterable[int]) -> int:
-        """The time from the end of the rings' last greens, of the phases ``ending``, to the next group's first."""
+        """The seconds from the end of the rings' last greens at a barrier to the start of the next group's first.
+
+        Args:
+            ending: The phases that end there, as indices in ``phases``.
+        """
         return max((self.phases[phase].clearance_s for phase in ending), default=0)
 
     def group_length_s(self, barrier: int, splits_s: Sequence[float]) -> float:
-        """How long a barrier group lasts, given each phase's green plus clearance: as long as its longest ring."""
+        """How many seconds a barrier group lasts: as long as its longest ring.
+
+        Args:
+            barrier: The group, counted from 0.
+            splits_s: Each phase's green plus clearance, in the order of ``phases``.
+        """
         return max(sum(splits_s[phase] for phase in ring) for ring in self.groups[barrier])
 
     def cycle_s(self, splits_s: Sequence[float]) -> float:
-        """How long a cycle lasts, given each phase's green plus clearance."""
+        """How many seconds a cycle lasts.
+
+        Args:
+            splits_s: Each phase's green plus clearance, in the order of ``phases``.
+        """
         return sum(self.group_length_s(barrier, splits_s) for barrier in range(len(self.groups)))
 
     def label(self, action: int) -> str:
-        """An action as an engineer writes it, such as ``2+6``."""
+        """An action as an engineer writes it, such as ``2+6``.
+
+        Args:
+            action: An index in ``phase_sets``.
+        """
         return "+".join(str(self.phases[p].number) for p in self.phase_sets[action] if p != NO_PHASE)

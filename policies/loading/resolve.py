@@ -25,10 +25,19 @@ _BeforeImport = Callable[[UserClass], None]
 def resolve_policy(
     source: str | type, folder: Path = Path(), *, before_import: _BeforeImport = lambda _: None
 ) -> PolicySpec:
-    """Read a policy and the files that it needs. Paths are relative to ``folder``.
+    """Read a policy and the files that it needs.
 
-    ``source`` is a built-in name, a tuned policy's YAML, ``file.py:Class``, a trained run's folder, an SB3 ``.zip``,
-    ``sumo-rl:agent.zip``, or a class. ``before_import`` is shown a user's code before any of it runs, and may raise.
+    Args:
+        source: A built-in name, a tuned policy's YAML, ``file.py:Class``, a trained run's folder, an SB3 ``.zip``,
+            ``sumo-rl:agent.zip``, or a class.
+        folder: What paths are relative to.
+        before_import: Is shown a user's code before any of it runs, and may raise.
+
+    Returns:
+        All that a worker needs to build the policy.
+
+    Raises:
+        InputError: The source is none of these, or its file is missing or wrong.
     """
     if isinstance(source, type):
         import cloudpickle

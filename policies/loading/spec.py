@@ -36,11 +36,14 @@ def class_of(origin: Origin) -> Any:
 
 @dataclass(frozen=True)
 class PolicySpec:
+    """A policy with its parameters and the contents of its files, which any machine can build."""
+
     label: str
     """Its name in results."""
     source: str
     """What ``--policy`` takes to find it again, with any path absolute."""
     origin: Origin
+    """Where its class comes from."""
     params: dict[str, Any] = field(default_factory=dict)
     """Every parameter, defaults too, as JSON holds it. One that names a file has its absolute path."""
     files: dict[str, bytes] = field(default_factory=dict, repr=False)
@@ -48,6 +51,7 @@ class PolicySpec:
 
     @property
     def model(self) -> type[Parameters]:
+        """The class that declares its parameters."""
         return getattr(class_of(self.origin), "Params", Parameters)
 
     @property
@@ -63,6 +67,7 @@ class PolicySpec:
 
     @property
     def fingerprint(self) -> str:
+        """A hash of its code or weights, its parameters and their files."""
         return hashlib.sha256(json.dumps([self.origin.digest, self.identity], sort_keys=True).encode()).hexdigest()
 
     @property
@@ -81,9 +86,14 @@ class PolicySpec:
         ]
 
     def with_params(self, changes: Mapping[str, Any], folder: Path = Path()) -> Self:
-        """A copy with some parameters changed, or an ``InputError`` that names the bad one.
+        """A copy with some parameters changed.
 
-        Paths among the ``changes`` are relative to ``folder``.
+        Args:
+            changes: The new values, by name.
+            folder: What a path is relative to.
+
+        Raises:
+            InputError: A parameter is unknown or out of bounds, or its file cannot be read.
         """
         fields, values, spec = self.model.model_fields, dict(self.params), self
         for key, value in changes.items():
@@ -98,7 +108,16 @@ class PolicySpec:
         return replace(spec, params=params)
 
     def holding_file(self, key: str, value: Any, folder: Path) -> Self:
-        """A copy that holds the file which this value of a parameter names, if it names one."""
+        """A copy that holds the file which a value of a parameter names, if it names one.
+
+        Args:
+            key: The parameter.
+            value: One that it may be given.
+            folder: What a path is relative to.
+
+        Raises:
+            InputError: The file cannot be read.
+        """
         declared = self.model.model_fields[key]
         if not names_a_file(declared, value) or str(path := find_file(value, folder)) in self.files:
             return self
@@ -113,7 +132,14 @@ class PolicySpec:
         return self._construct(self.origin.load())
 
     def check(self, site: Site) -> None:
-        """Raise ``InputError`` if the policy cannot run there."""
+        """Make sure that the policy can run, before any episode does.
+
+        Args:
+            site: The corridor that it is to run on.
+
+        Raises:
+            InputError: It cannot run there, names an unknown sensor, or has a damaged file.
+        """
         kind = class_of(self.origin)
         try:
             if isinstance(sensors := getattr(kind, "sensors", None), set | frozenset | list | tuple | str):

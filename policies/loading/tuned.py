@@ -24,7 +24,13 @@ class TunedPolicy(StrictModel):
 
 
 def write_tuned(path: Path, spec: PolicySpec, comment: str = "") -> None:
-    """Write a file that ``--policy`` takes."""
+    """Write a file that ``--policy`` takes.
+
+    Args:
+        path: The ``.yaml`` to write. Paths inside it are relative to it.
+        spec: The policy, with its parameters.
+        comment: Goes at the top.
+    """
     path = path.expanduser()
     write_atomic(path, tuned_text(path, spec, comment))
 

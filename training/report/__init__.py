@@ -24,10 +24,19 @@ _DRAWING = threading.Lock()
 
 
 def write_report(folder: str | os.PathLike[str], warn: Callable[[str], None] = warnings.warn) -> Path:
-    """Write ``report.html``, ``figures/`` and ``tables/`` into a run folder, finished or not. Return the first.
+    """Write ``report.html``, ``figures/`` and ``tables/`` into a run folder, finished or not.
 
-    The folder's own tables, such as ``summary.csv``, are brought up to date too. ``warn`` is told of each file that
-    is damaged or cannot be written.
+    The folder's own tables, such as ``summary.csv``, are brought up to date too.
+
+    Args:
+        folder: The ``out`` of ``compare``, ``tune`` or ``train``.
+        warn: Is told of each file that is damaged or cannot be written.
+
+    Returns:
+        The path of ``report.html``.
+
+    Raises:
+        InputError: It is no run folder, or the report cannot be written.
     """
     path = Path(folder).expanduser()
     if (path / MANIFEST).exists():

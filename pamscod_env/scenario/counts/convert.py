@@ -26,11 +26,14 @@ _DESCRIPTION = "Counted "
 
 @dataclass(frozen=True)
 class CountedCorridor:
+    """A corridor with counted volumes."""
+
     text: str
     """The corridor file."""
     matches: tuple[tuple[str, str], ...]
     """Each name in the counts, with its signal's."""
     summary: str
+    """In words: the time that was taken, and how many signals were counted."""
     warnings: tuple[str, ...]
     """All that is missing or does not fit. The file repeats them as comments."""
 
@@ -52,6 +55,12 @@ def apply_counts(
         to_min: When it ends. With only one of the two it lasts an hour, and with neither it is the peak hour.
         date: The day, for counts of several. By default the busiest.
         match: The signal for a name in the counts, or an empty name to leave that junction out.
+
+    Returns:
+        The text of the new corridor file, with its warnings.
+
+    Raises:
+        InputError: The corridor is wrong, or the counts fit none of its signals or do not cover the time.
     """
     source = read_source(corridor)
     data, names = source.data, [signal.name for signal in source.spec.signals]

@@ -23,8 +23,12 @@ _MOST_TITLE_ROWS = 40
 
 @dataclass(frozen=True)
 class Counts:
+    """All that some count files hold."""
+
     counts: list[Count]
+    """One series of bins for each junction of each table."""
     warnings: list[str]
+    """What was assumed or passed over in reading them."""
 
 
 def read_counts(
@@ -37,6 +41,12 @@ def read_counts(
         date: The day that will be asked for. It settles whether 7/11 is in July or in November.
         encoding: The code page of text files that are not Unicode. By default Windows-1252, with a warning.
         sheet: The one sheet to read of each workbook. By default, all that hold counts.
+
+    Returns:
+        The counts, for ``apply_counts``.
+
+    Raises:
+        InputError: A file cannot be read, lacks the sheet, or holds no turning counts.
     """
     counts, warnings = list[Count](), list[str]()
     for path in paths:

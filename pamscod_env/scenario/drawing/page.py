@@ -66,7 +66,16 @@ class JunctionView:
 
 
 def corridor_page(spec: CorridorSpec, name: str, warnings: tuple[str, ...] = ()) -> str:
-    """One HTML file that needs no other. Those ``warnings`` that begin with a signal's name go beside its drawing."""
+    """Draw a corridor's junctions.
+
+    Args:
+        spec: The corridor file's content.
+        name: The file's name, for the page's title.
+        warnings: Those that begin with a signal's name go beside its drawing, and the rest at the top.
+
+    Returns:
+        The text of one HTML file that needs no other.
+    """
     checked = check_corridor(spec)
     junctions = [_junction(spec, checked, index, warnings) for index in range(len(spec.signals))]
     general = [text for text in warnings if not any(text.startswith(f"{each.name}: ") for each in junctions)]

@@ -35,7 +35,10 @@ _OFF_COURSE = math.radians(35)
 
 @dataclass(frozen=True)
 class ImportedStreet:
+    """A street of a map, converted."""
+
     street: Street
+    """The stretch that was taken."""
     text: str
     """The corridor file."""
     warnings: tuple[str, ...]
@@ -52,6 +55,12 @@ def import_street(
         street: Its name, in any letter case, abbreviated or not.
         signals: Node ids of the first and the last signal to take. By default, all of the street's longest stretch.
         left_hand: Whether traffic keeps left. By default the map decides.
+
+    Returns:
+        The text of a corridor file, with its warnings.
+
+    Raises:
+        InputError: The map has no such street or signals, or a junction cannot be represented.
     """
     chosen, general = choose_street(roads, street, signals)
     general += _about_street(chosen)

@@ -26,7 +26,14 @@ _USED_KEY = re.compile(
 
 
 def is_map(path: Path) -> bool:
-    """Whether a file is named like a map, or begins like one."""
+    """Tell a map from other files.
+
+    Args:
+        path: The file.
+
+    Returns:
+        True if it is named like a map, or begins like one.
+    """
     if re.search(r"\.(osm|pbf|xml|gz|bz2)$", path.name.lower()):
         return True
     try:
@@ -61,7 +68,17 @@ def _format(path: Path) -> str:
 
 
 def read_map(path: Path) -> RoadMap:
-    """The roads, signals, crossings and bus routes of an ``.osm``, ``.osm.gz``, ``.osm.bz2`` or ``.osm.pbf`` file."""
+    """Read an OpenStreetMap file.
+
+    Args:
+        path: An ``.osm``, ``.osm.gz``, ``.osm.bz2`` or ``.osm.pbf`` file.
+
+    Returns:
+        Its roads, signals, crossings and bus routes.
+
+    Raises:
+        InputError: It cannot be read, is too large or cut short, or has no roads.
+    """
     import osmium
 
     try:

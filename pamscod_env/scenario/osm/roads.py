@@ -64,20 +64,29 @@ class RoadMap:
     """What a corridor needs of an OpenStreetMap file."""
 
     path: Path
+    """The file, for messages."""
     locate: Callable[[int], tuple[float, float]]
     """A node's longitude and latitude."""
     ways: dict[int, Way] = field(default_factory=dict)
+    """The roads, by their ids."""
     signals: dict[int, Tags] = field(default_factory=dict)
+    """The tags of each node that is a traffic light."""
     crossings: dict[int, Tags] = field(default_factory=dict)
+    """The tags of each node that is a pedestrian crossing."""
     level_crossings: set[int] = field(default_factory=set)
+    """The nodes at which a railway crosses."""
     bus_stops: set[int] = field(default_factory=set)
+    """The nodes at which buses stop."""
     restrictions: list[Restriction] = field(default_factory=list)
+    """Turns that are banned or prescribed."""
     bus_routes: list[BusRelation] = field(default_factory=list)
+    """One for each direction of a line."""
     driving_sides: list[str] = field(default_factory=list)
     """The values of ``driving_side`` on boundaries."""
 
     @cached_property
     def ways_at(self) -> dict[int, tuple[Way, ...]]:
+        """The roads through each node."""
         found: dict[int, tuple[Way, ...]] = {}
         for way in self.ways.values():
             alone = (way,)  # shared by most of its nodes, which saves a third of the memory
@@ -86,6 +95,11 @@ class RoadMap:
         return found
 
     def steps_from(self, node: int) -> Iterator[Step]:
+        """The steps to a node's neighbours, whether or not traffic may take them.
+
+        Args:
+            node: Its id.
+        """
         for way in self.ways_at.get(node, ()):
             index = -1
             for _ in range(way.nodes.count(node)):

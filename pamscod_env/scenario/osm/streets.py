@@ -20,8 +20,11 @@ class Street:
     """A stretch of one name, with its signals in order."""
 
     name: str
+    """Its usual spelling in the map."""
     part: Part
+    """Its roads, with each node's distance along them."""
     found: list[MapSignal]
+    """Its signals."""
     left_out: list[tuple[int, str]]
     """Nodes that are no signals of the corridor, each with the reason."""
 
@@ -32,6 +35,7 @@ class Street:
 
     @property
     def length_m(self) -> float:
+        """From its first signal to its last."""
         return self.found[-1].station_m - self.found[0].station_m
 
 
@@ -74,7 +78,14 @@ def _ways_near(roads: RoadMap, light: int) -> set[Way]:
 
 
 def list_streets(roads: RoadMap) -> list[Street]:
-    """Every separate stretch of a named street that has a signal, the one with most signals first."""
+    """Find a map's signalised streets.
+
+    Args:
+        roads: What ``read_map`` returns.
+
+    Returns:
+        Every separate stretch of a named street that has a signal, the one with most signals first.
+    """
     beside = {way for light in roads.signals for way in _ways_near(roads, light)}
     named = [ways for ways in _ways_by_name(roads).values() if not beside.isdisjoint(ways)]
     found = [street for ways in named for street in _streets(roads, ways)]

@@ -43,7 +43,10 @@ _NOT_SIMULATED = (
 
 @dataclass(frozen=True)
 class ImportedCorridor:
+    """A chain of a Synchro file, converted."""
+
     chain: Chain
+    """The signals that were taken."""
     text: str
     """The corridor file."""
     warnings: tuple[str, ...]
@@ -51,7 +54,19 @@ class ImportedCorridor:
 
 
 def import_corridor(file: Utdf, street: str | None = None, signals: Sequence[str] | None = None) -> ImportedCorridor:
-    """Convert the signals of a street, or those with the given node numbers."""
+    """Convert one chain of signals. Give either ``street`` or ``signals``.
+
+    Args:
+        file: What ``read_utdf`` returns.
+        street: The name of the street whose signals are taken.
+        signals: The node numbers of the signals, in their order along the road.
+
+    Returns:
+        The text of a corridor file, with its warnings.
+
+    Raises:
+        InputError: The choice is missing or matches no chain, or a signal cannot be represented.
+    """
     if (street is None) == (signals is None):
         raise InputError("choose the corridor with either --street or --signals")
     roads, general = Roads(file), [*file.notes, _NOT_SIMULATED]

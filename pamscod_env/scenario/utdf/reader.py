@@ -83,11 +83,20 @@ class Table:
 
 
 class Utdf:
-    """A parsed file. Cells become numbers only when asked for, so a fault in another street does no harm."""
+    """A parsed file. Cells become numbers only when asked for, so a fault in another street does no harm.
+
+    Args:
+        path: The file's name, for messages.
+        text: Its content.
+
+    Raises:
+        InputError: It is no combined UTDF file, or a row is malformed.
+    """
 
     def __init__(self, path: Path, text: str) -> None:
         self.path = path
         self.notes: list[str] = []
+        """What was assumed or passed over in reading it."""
         self._sections: dict[str, dict[str, Table]] = {}
         header = _HEADER.search(text)
         if header is None:
@@ -104,16 +113,36 @@ class Utdf:
         self.unit_m, self.unit_kph = (1.0, 1.0) if metric else (FOOT_M, MILE_KM)
 
     def nodes(self, section: str) -> list[str]:
+        """The numbers of the nodes that a section has rows for.
+
+        Args:
+            section: Its name in lower case, such as ``lanes``.
+        """
         return list(self._sections.get(section, ()))
 
     def table(self, section: str, node: str = "") -> Table:
+        """What a section says about a node, which may be nothing.
+
+        Args:
+            section: Its name in lower case, such as ``lanes``.
+            node: Its number; empty for ``network``.
+        """
         return self._sections.get(section, {}).get(node) or Table(self)
 
     def is_ambiguous(self, text: str) -> bool:
-        """Three digits after the decimal mark, in a file that a spreadsheet has saved in a local style."""
+        """Whether a number has three digits after the decimal mark, in a file that was saved in a local style.
+
+        Args:
+            text: A cell, such as ``1,402``.
+        """
         return self._delimiter != "," and bool(re.fullmatch(rf"[1-9]\d{{0,2}}{re.escape(self._decimal)}\d{{3}}", text))
 
     def parse_number(self, text: str) -> float | None:
+        """A cell's number, by the file's own decimal mark, or None if it holds none.
+
+        Args:
+            text: The cell. ``yes`` and ``true`` are 1.
+        """
         text = re.sub(r"[ *']", "", unicodedata.normalize("NFKC", text)).replace(
             "\N{MINUS SIGN}", "-"
         )  # Synchro stars a value set by hand
@@ -192,7 +221,18 @@ class Utdf:
 
 
 def read_utdf(path: Path, encoding: str | None = None) -> Utdf:
-    """Read a file. Without ``encoding``, one that is not Unicode is taken as Windows-1252, with a note."""
+    """Read Synchro's combined UTDF file.
+
+    Args:
+        path: The ``.csv``.
+        encoding: Its code page. By default, a file that is not Unicode is taken as Windows-1252, with a note.
+
+    Returns:
+        Its tables, for ``list_corridors`` and ``import_corridor``.
+
+    Raises:
+        InputError: It cannot be read, or is no combined UTDF file.
+    """
     if path.suffix.lower() == ".syn":
         raise InputError(f"{path}: Synchro's own format cannot be read; write the combined UTDF (CSV) from Synchro")
     try:

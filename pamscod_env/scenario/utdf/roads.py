@@ -23,10 +23,13 @@ class Chain:
     """Signals that follow each other along a road."""
 
     name: str
+    """Of its street."""
     nodes: tuple[str, ...]
     """From the first signal to the last, with the bends and unsignalised nodes between them."""
     signals: tuple[str, ...]
+    """Their node numbers, in order."""
     length_m: float
+    """From the first signal to the last."""
 
 
 class Roads:

@@ -26,9 +26,14 @@ class Street:
 
 
 def list_corridors(file: Utdf) -> list[Chain]:
-    """The file's chains of signals, the longest first.
+    """Find a file's chains of signals.
 
-    Any two signals that follow each other along a road do so in one of them, and every signal is in one.
+    Args:
+        file: What ``read_utdf`` returns.
+
+    Returns:
+        The chains, the longest first. Any two signals that follow each other along a road do so in one of them, and
+            every signal is in one.
     """
     return all_chains(Roads(file))
 
