@@ -13,7 +13,7 @@ from pamscod_env.yaml_input import YamlFile, suggest
 ScenarioSource = str | os.PathLike[str] | Scenario
 
 _CORRIDORS = ("speedway", "speedway-campus", "tiny")
-_RESCO = ("ingolstadt7", "cologne3")
+_RESCO = ("cologne1", "cologne3", "cologne8", "ingolstadt1", "ingolstadt7", "ingolstadt21", "grid4x4", "arterial4x4")
 BUNDLED = _CORRIDORS + _RESCO
 
 
