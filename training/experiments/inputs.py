@@ -75,15 +75,27 @@ def policies_of(
 ) -> list[PolicySpec]:
     """The policies under a key of the experiment, each with its own label, and each fit for the scenario."""
     with Rehearsals(experiment.config.hang_timeout_s) as rehearsals:
-        specs = [_resolve(experiment, [key, index], entry, rehearsals) for index, entry in enumerate(entries)]
-        specs = _with_changes(_labelled(experiment, key, entries, specs), entries, changes)
+        specs = resolved_policies(experiment, key, entries, changes, rehearsals)
         for spec in specs:
-            rehearsals.check(spec, scenario.site)
-            spec.check(scenario.site)
-            if is_native(class_of(spec.origin)):
-                native = Setup(scenario, EpisodeSettings(**experiment.config.environment), frozenset(), native=True)
-                engine_class(native.settings.engine).check(native)
+            check_fit(experiment, spec, scenario, rehearsals)
     return specs
+
+
+def resolved_policies(
+    experiment: Experiment[Any], key: str, entries: Sequence[PolicyEntry], changes: Changes, rehearsals: Rehearsals
+) -> list[PolicySpec]:
+    """As ``policies_of``, before any scenario is known."""
+    specs = [_resolve(experiment, [key, index], entry, rehearsals) for index, entry in enumerate(entries)]
+    return _with_changes(_labelled(experiment, key, entries, specs), entries, changes)
+
+
+def check_fit(experiment: Experiment[Any], spec: PolicySpec, scenario: Scenario, rehearsals: Rehearsals) -> None:
+    """Raise ``InputError`` if the policy cannot run on the scenario."""
+    rehearsals.check(spec, scenario.site)
+    spec.check(scenario.site)
+    if is_native(class_of(spec.origin)):
+        native = Setup(scenario, EpisodeSettings(**experiment.config.environment), frozenset(), native=True)
+        engine_class(native.settings.engine).check(native)
 
 
 def _labelled(

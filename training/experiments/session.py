@@ -2,10 +2,11 @@
 
 import queue
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any, Literal
 
@@ -90,14 +91,45 @@ def describe_run(
     return Manifest.model_validate(fields | more)
 
 
+_Store = Callable[[Future[Outcome]], None]
+
+
+class Pool:
+    """Workers, which start with the first job. Several sessions may share them."""
+
+    def __init__(self, options: RunOptions) -> None:
+        self._options = options
+        self._ended: queue.SimpleQueue[tuple[_Store, Future[Outcome]]] = queue.SimpleQueue()
+        self._executor: Executor | None = None
+
+    def submit(self, job: Job, store: _Store) -> None:
+        """Start a job. ``collect`` hands its end to ``store``, so that only the caller's thread writes files."""
+        if self._executor is None:
+            self._executor = open_executor(self._options.jobs, self._options.scheduler, self._options.listener.warn)
+        self._executor.submit(job).add_done_callback(lambda future: self._ended.put((store, future)))
+
+    def collect(self) -> None:
+        """Wait for a job to end, and store all that have."""
+        while True:
+            store, future = self._ended.get()
+            store(future)
+            if self._ended.empty():
+                return
+
+    def close(self) -> None:
+        if self._executor is not None:
+            self._executor.close()
+
+
 class Session:
-    def __init__(self, folder: RunFolder, config: Conditions, scenario: Scenario, options: RunOptions) -> None:
+    def __init__(
+        self, folder: RunFolder, config: Conditions, scenario: Scenario, options: RunOptions, pool: Pool | None = None
+    ) -> None:
         self.folder, self.options = folder, options
         self.pending: set[Episode] = set()
         self._config, self._scenarios = config, {"": pack_scenario(scenario)}
         self._attempted: set[Episode] = set()
-        self._ended: queue.SimpleQueue[tuple[Episode, Future[Outcome]]] = queue.SimpleQueue()
-        self._executor: Executor | None = None
+        self._pool = pool or Pool(options)
         self._versions = {name: version for name, version in folder.manifest.versions.items() if name in DECISIVE}
 
     def add_scenario(self, name: str, scenario: Scenario) -> None:
@@ -109,8 +141,6 @@ class Session:
         options, config = self.options, self._config
         if episode in self._attempted or self.folder.has(episode, options.keep_sumo_output, config.event_log):
             return
-        if self._executor is None:
-            self._executor = open_executor(options.jobs, options.scheduler, options.listener.warn)
         sensing = config.sensing[config.sensing_names.index(episode.sensing)]
         condition = {"demand": episode.demand, "penetration": episode.penetration, "sensing": sensing}
         job = Job(
@@ -124,13 +154,11 @@ class Session:
         )
         self._attempted.add(episode)
         self.pending.add(episode)
-        self._executor.submit(job).add_done_callback(lambda future: self._ended.put((episode, future)))
+        self._pool.submit(job, partial(self._store, episode))
 
     def collect(self) -> None:
         """Wait for an episode to end, and store all that have."""
-        self._store(*self._ended.get())
-        while not self._ended.empty():
-            self._store(*self._ended.get())
+        self._pool.collect()
 
     def _store(self, episode: Episode, future: Future[Outcome]) -> None:
         if future.cancelled():
@@ -143,8 +171,7 @@ class Session:
             self.options.listener.failed(episode, outcome.cause)
 
     def close(self) -> None:
-        if self._executor is not None:
-            self._executor.close()
+        self._pool.close()
 
     def write_report(self) -> None:
         if self.options.report:

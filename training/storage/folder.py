@@ -50,7 +50,7 @@ class RunFolder:
         self._has_grown = False
         self._lack_details: set[str] = set()
         stored = read_stored(path / MANIFEST, Manifest)
-        _refuse(path, _obstacle(path, stored, manifest))
+        refuse(path, _obstacle(path, stored, manifest))
         self.manifest = merge(stored, manifest) if stored and self.rows else manifest
         self.failures = read_records(path / FAILURES)
         for warning in damaged_records(path / RECORDS, self.rows) + damaged_records(path / FAILURES, self.failures):
@@ -75,7 +75,7 @@ class RunFolder:
     def open(cls, path: Path, manifest: Manifest, warn: Callable[[str], None]) -> Iterator["RunFolder"]:
         """Begin or continue a run, or raise ``InputError`` if the folder holds a different one or is in use."""
         if not (path / MANIFEST).exists():  # before the lock, whose file would be the first change
-            _refuse(path, _obstacle(path, None, manifest))
+            refuse(path, _obstacle(path, None, manifest))
         with locked(path):
             yield cls(path, manifest, warn)
 
@@ -135,7 +135,13 @@ class FolderTakenError(InputError):
     """The folder holds something that this run cannot be added to."""
 
 
-def _refuse(path: Path, obstacle: str | None) -> None:
+def check_folder(path: Path, manifest: Manifest) -> None:
+    """Raise as ``RunFolder.open`` would if the folder holds a different run, and change nothing."""
+    refuse(path, _obstacle(path, read_stored(path / MANIFEST, Manifest), manifest))
+
+
+def refuse(path: Path, obstacle: str | None) -> None:
+    """Raise ``FolderTakenError`` if there is an obstacle, which is the words that follow the folder's name."""
     if obstacle:
         raise FolderTakenError(f"{path}: {obstacle}\nNothing was changed. Choose another --out.")
 

@@ -31,7 +31,10 @@ _REPLAYED_IN_0_2 = ("cologne3", "ingolstadt7")
 
 @dataclass(frozen=True, eq=False)
 class Run:
+    """A run folder as ``load_run`` reads it."""
+
     folder: Path
+    """Where it is."""
     manifest: Manifest
     """Kind, commands, versions, scenario, settings, policies and baseline."""
     rows: pd.DataFrame
@@ -99,17 +102,49 @@ class Run:
         return trials_table(self.study) if self.study else pd.DataFrame()
 
     def details(self, episode: str) -> dict[str, Any]:
-        """What was recorded beside an episode's row: delay by approach, greens, sensors."""
+        """Read what was recorded beside an episode's row.
+
+        Args:
+            episode: Its name, as in the column ``episode``.
+
+        Returns:
+            Delay by approach, greens and sensors, in values that JSON can hold.
+
+        Raises:
+            InputError: The episode's file is missing or damaged.
+        """
         return read_details(self.folder, episode)
 
     def summary(self, metrics: Sequence[str] = HEADLINE, baseline: str | None = None) -> pd.DataFrame:
-        """Means and paired differences, as ``training.summarise`` gives them, with the failures counted."""
+        """Summarise the episodes, with the failures counted.
+
+        Args:
+            metrics: Columns of ``rows``.
+            baseline: The policy that differences are from; by default the run's own.
+
+        Returns:
+            Means and paired differences, as ``training.summarise`` gives them.
+
+        Raises:
+            InputError: A metric or the baseline is not in the run.
+        """
         present = self.manifest.baseline in {*self.rows["policy"], *self.failures["policy"]}
         return summarise(self.rows, baseline or (self.manifest.baseline if present else None), metrics, self.failures)
 
 
 def load_run(folder: str | os.PathLike[str], only: Sequence[Episode] | None = None) -> Run:
-    """Read what ``compare`` or ``tune`` wrote: all of it, or ``only`` some episodes."""
+    """Read what ``compare`` or ``tune`` wrote, finished or not.
+
+    Args:
+        folder: The run's ``--out``.
+        only: The episodes to read; by default all that were asked for.
+
+    Returns:
+        Its rows, failures and settings, and a study's trials.
+
+    Raises:
+        InputError: It is no run folder, or its ``run.json`` is damaged or from a later release.
+    """
     path = Path(folder).expanduser()
     manifest = read_stored(path / MANIFEST, Manifest)
     if manifest is None:

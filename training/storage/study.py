@@ -69,7 +69,7 @@ class Trial(BaseModel):
     feasible: bool | None = None
     note: str = ""
     more: list[Batch] = Field(default_factory=list)
-    """What was run for its constraints alone."""
+    """What else was run: for its constraints alone, or the part of a seed after which it was pruned."""
 
 
 class Rerun(BaseModel):
