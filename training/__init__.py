@@ -1,17 +1,18 @@
-"""The experiments: compare, train, tune, reports and the ``pamscod`` command."""
+"""The experiments: compare, bench, train, tune, reports and the ``pamscod`` command."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from training.api import compare, load_results, objective, train, tune
+    from training.benchmark.api import bench
     from training.errors import EpisodesFailed
     from training.statistics import summarise
     from training.storage import load_run
 
-__all__ = ["EpisodesFailed", "compare", "load_results", "load_run", "objective", "summarise", "train", "tune"]
+__all__ = ["EpisodesFailed", "bench", "compare", "load_results", "load_run", "objective", "summarise", "train", "tune"]
 
-_HOMES = {"EpisodesFailed": "errors", "load_run": "storage", "summarise": "statistics"}
+_HOMES = {"EpisodesFailed": "errors", "bench": "benchmark.api", "load_run": "storage", "summarise": "statistics"}
 
 
 def __getattr__(name: str) -> Any:

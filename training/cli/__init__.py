@@ -12,6 +12,7 @@ from training.cli.terminal import plain, tolerate_any_text
 
 COMMANDS = {
     "compare": "compare",
+    "bench": "bench",
     "fidelity": "fidelity",
     "tune": "tune",
     "train": "train",

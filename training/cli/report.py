@@ -7,7 +7,9 @@ from typer import Argument
 
 
 def command(
-    folder: Annotated[Path, Argument(metavar="DIR", help="The --out of compare, tune or train, finished or not.")],
+    folder: Annotated[
+        Path, Argument(metavar="DIR", help="The --out of compare, bench, tune or train, finished or not.")
+    ],
 ) -> None:
     """Write DIR/report.html, with its figures as SVG and its tables as CSV."""
     from training.cli.terminal import say, warn

@@ -1,4 +1,4 @@
-"""``report.html`` for the folder of a comparison, a tuning study or a training run."""
+"""``report.html`` for the folder of a comparison, a benchmark, a tuning study or a training run."""
 
 import os
 import threading
@@ -7,6 +7,10 @@ from collections.abc import Callable
 from pathlib import Path
 
 from pamscod_env import InputError
+from training.benchmark.export import refresh_leaderboard
+from training.benchmark.scores import Board
+from training.benchmark.state import STATE, load_results
+from training.report.benchmark import benchmark_page
 from training.report.comparison import comparison_page
 from training.report.learning import TRAINING_STATE, TrainingState, learning_page
 from training.report.output import write_page
@@ -29,7 +33,7 @@ def write_report(folder: str | os.PathLike[str], warn: Callable[[str], None] = w
     The folder's own tables, such as ``summary.csv``, are brought up to date too.
 
     Args:
-        folder: The ``out`` of ``compare``, ``tune`` or ``train``.
+        folder: The ``out`` of ``compare``, ``bench``, ``tune`` or ``train``.
         warn: Is told of each file that is damaged or cannot be written.
 
     Returns:
@@ -41,6 +45,8 @@ def write_report(folder: str | os.PathLike[str], warn: Callable[[str], None] = w
     path = Path(folder).expanduser()
     if (path / MANIFEST).exists():
         refresh_tables(path, warn)
+    elif (path / STATE).exists():
+        refresh_leaderboard(path, warn)
     if not try_report(path, warn):
         raise InputError(f"{path / REPORT}: could not be written")
     return path / REPORT
@@ -59,7 +65,9 @@ def _page_of(path: Path) -> Page:
     if (path / MANIFEST).exists():
         run = load_run(path)
         return study_page(run) if run.manifest.kind == "tune" else comparison_page(run)
+    if (path / STATE).exists():
+        return benchmark_page(Board(load_results(path)))
     if state := read_stored(path / TRAINING_STATE, TrainingState):
         return learning_page(state)
-    cause = f"has neither {MANIFEST} nor {TRAINING_STATE}" if path.is_dir() else "is not a folder"
-    raise InputError(f"{path}: {cause}; give the --out of compare, tune or train")
+    cause = f"has neither {MANIFEST}, {STATE} nor {TRAINING_STATE}" if path.is_dir() else "is not a folder"
+    raise InputError(f"{path}: {cause}; give the --out of compare, bench, tune or train")
