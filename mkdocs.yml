@@ -40,6 +40,7 @@ nav:
       - Glossary: glossary.md
   - How to:
       - Compare policies: experiments.md
+      - Rank a policy: bench.md
       - Read a report: reports.md
       - Tune parameters: tuning.md
       - Train an agent: learning.md
