@@ -8,11 +8,15 @@ from jinja2 import Environment, StrictUndefined
 from matplotlib.markers import MarkerStyle
 from matplotlib.transforms import Affine2D
 
+from pamscod_env.tables import Floats
 from training.report.page import Cell, Page, Table
 from training.report.style import figure_bytes
 from training.storage.own_files import REPORT, REPORT_FILES, OwnFiles
 from training.storage.records import csv_text
 from training.storage.tables import table_text
+
+_NOTCH = 0.25
+"""Times the sum of two neighbouring tips of a star, this is the notch between them."""
 
 
 def write_page(page: Page, folder: OwnFiles) -> bool:
@@ -50,5 +54,13 @@ def _as_csv(table: Table) -> str:
 def _outline(marker: str) -> str:
     """A matplotlib marker as the points of an SVG polygon, so that tables share the figures' cues."""
     style = MarkerStyle(marker)
-    points = np.asarray(style.get_path().to_polygons(style.get_transform() + Affine2D().scale(100, -100))[0])
+    path = style.get_path().transformed(style.get_transform() + Affine2D().scale(100, -100))
+    points = np.asarray(path.to_polygons()[0]) if style.is_filled() else _star(np.asarray(path.vertices))
     return " ".join(f"{x:.0f},{y:.0f}" for x, y in points)
+
+
+def _star(ends: Floats) -> Floats:
+    """``[point, 2]``: an outline for a marker of bare strokes through the centre, given their ``ends[end, 2]``."""
+    tips = sorted((end for end in ends if end.any()), key=lambda tip: np.arctan2(tip[1], tip[0]))
+    notches = _NOTCH * (np.array(tips) + np.roll(tips, -1, axis=0))
+    return np.array([point for pair in zip(tips, notches, strict=True) for point in pair])

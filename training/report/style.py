@@ -79,6 +79,7 @@ BUILT_IN_LOOKS: Looks = {
     "pamscod-rt": Look("#882255", "X"),
     "ppo": Look("#cc79a7", "<", _DASHES[1]),
     "ppo-guided": Look("#332288", ">", _DASHES[3]),
+    "mplight": Look("#ee6677", "x", _DASHES[2]),
     "native": Look("#000000", "h", _DASHES[2]),
     "random": Look("#999933", "*", _DASHES[2]),
 }

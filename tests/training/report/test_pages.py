@@ -1,6 +1,7 @@
 """Reports of real run folders."""
 
 import json
+import re
 import shutil
 import subprocess
 import sys
@@ -17,9 +18,14 @@ from policies.registry import BUILT_IN
 from training.report import write_report
 from training.report.comparison import comparison_page
 from training.report.operation import solving_section
+from training.report.output import write_page
+from training.report.page import Page, Section, Table, policy_cell
 from training.report.style import BUILT_IN_LOOKS, policy_looks, save_figure
 from training.report.time_space import time_space
 from training.storage import load_run
+from training.storage.own_files import OwnFiles
+
+pytestmark = pytest.mark.usefixtures("warm_workers")
 
 FIXTURES = Path(__file__).parents[2] / "fixtures"
 
@@ -106,6 +112,14 @@ def test_policies_keep_their_looks(comparison):
     assert len({(look.colour, look.marker) for look in looks.values()}) == 21
     for name in ("ranking-bus-delay", "throughput-by-demand", "time-space-actuated"):
         assert looks["actuated"].colour in (comparison / f"figures/{name}.svg").read_text("utf-8")
+
+
+def test_a_page_can_show_every_built_in_policy(tmp_path):
+    table = Table("all", "All", ["Policy"], [[policy_cell(name)] for name in BUILT_IN_LOOKS])
+    page = Page("All", "", [], [], [], [Section("All", tables=[table])], BUILT_IN_LOOKS)
+    assert write_page(page, OwnFiles(tmp_path, print))
+    outlines = re.findall(r'<polygon[^>]* points="([^"]+)"', (tmp_path / "report.html").read_text("utf-8"))
+    assert len(set(outlines)) == len(BUILT_IN_LOOKS)
 
 
 @pytest.mark.filterwarnings("ignore:Glyph")
