@@ -14,6 +14,8 @@ from training.episode import run_episode
 from training.experiments.config import ComparisonConfig, read_experiment
 from training.experiments.inputs import policies_of, scenario_of
 
+pytestmark = pytest.mark.usefixtures("warm_workers")
+
 ROOT = Path(__file__).parents[2]
 
 

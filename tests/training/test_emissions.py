@@ -10,6 +10,8 @@ from run_helpers import SHORT_OPTIONS, pamscod
 import training
 from pamscod_env import ArterialEnv, InputError
 
+pytestmark = pytest.mark.usefixtures("warm_workers")
+
 
 def play(**options):
     with ArterialEnv("tiny", duration=200, decision_s=5, **options) as env:

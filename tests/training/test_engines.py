@@ -14,6 +14,8 @@ from policies import make_policy
 from training.episode import run_episode
 from training.experiments.fidelity import side_by_side, verdict
 
+pytestmark = pytest.mark.usefixtures("warm_workers")
+
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 ONE = ("--seeds", 1, "--jobs", 1, *SHORT_OPTIONS)
 

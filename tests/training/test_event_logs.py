@@ -1,9 +1,12 @@
 """``--event-log``: the files in a run folder, and what the report takes from them."""
 
 import pandas as pd
+import pytest
 from run_helpers import pamscod
 
 import training
+
+pytestmark = pytest.mark.usefixtures("warm_workers")
 
 COMMAND = (
     "compare",

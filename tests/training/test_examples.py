@@ -11,6 +11,8 @@ from training.experiments.session import Listener
 from training.tuning.config import TuningConfig
 from training.tuning.problem import Problem
 
+pytestmark = pytest.mark.usefixtures("warm_workers")
+
 DOCS = Path(__file__).parents[2] / "docs"
 
 

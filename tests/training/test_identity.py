@@ -19,6 +19,8 @@ from training.experiments.session import describe_run
 from training.storage.matching import conflict
 from training.versions import CODE, code_hash
 
+pytestmark = pytest.mark.usefixtures("warm_workers")
+
 ROOT = Path(__file__).parents[2]
 READER = """
 from pathlib import Path
@@ -50,11 +52,13 @@ def test_the_code_hash_follows_whatever_can_decide_a_result(tmp_path):
     for package in ("pamscod_env", "policies", "training"):
         shutil.copytree(ROOT / package, tmp_path / package, ignore=shutil.ignore_patterns("__pycache__"))
 
+    hashes = [code_hash(tmp_path)]
+
     def matters(name):
-        before = code_hash(tmp_path)
         with (tmp_path / name).open("ab") as file:
             file.write(b" ")
-        return code_hash(tmp_path) != before
+        hashes.append(code_hash(tmp_path))
+        return hashes[-1] != hashes[-2]
 
     shipped = [path for path in (tmp_path / "policies").rglob("*") if path.suffix in (".py", ".json", ".npz")]
     assert [path for path in shipped if not matters(path)] == []

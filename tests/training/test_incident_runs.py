@@ -16,6 +16,8 @@ from pamscod_env import ArterialEnv, InputError
 from policies import make_policy
 from training.episode import run_episode
 
+pytestmark = pytest.mark.usefixtures("warm_workers")
+
 BLOCKED = {"signal": "Second", "approach": "EB", "lanes": 2, "start_s": 120, "duration_s": 120}
 EPISODE = {"warmup": 60, "duration": 400}
 

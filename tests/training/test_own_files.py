@@ -18,6 +18,8 @@ from training.experiments.session import Session
 from training.platoon_fit import PlatoonFit
 from training.storage.own_files import OwnFiles
 
+pytestmark = pytest.mark.usefixtures("warm_workers")
+
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 MINE = "my own work"
 COMPARE = ("compare", "tiny", "--policy", "random", "--first-seed", 1000, "--jobs", 1, *SHORT_OPTIONS)

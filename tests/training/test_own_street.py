@@ -11,6 +11,8 @@ from pamscod_env import load_scenario
 from training.learning.config import TrainingConfig
 from training.report.learning import TrainingState, learning_page
 
+pytestmark = pytest.mark.usefixtures("warm_workers")
+
 COUNTS = "Intersection,Time,EBT,WBT,NBT,SBT\n" + "".join(
     f"Main St & {name},16:0{minute},10,8,3,2\n" for name in ("Oak", "Elm") for minute in (0, 5)
 )

@@ -23,6 +23,8 @@ import training
 from pamscod_env import InputError
 from pamscod_env.scenario.load import bundled_path
 
+pytestmark = pytest.mark.usefixtures("warm_workers")
+
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 COMMAND = ("compare", "tiny", "--policy", PUPPET, "--policy", "random", "--seeds", 3, "--jobs", 1, *SHORT_OPTIONS)
 
@@ -32,6 +34,12 @@ def unbroken(tmp_path_factory):
     folder = tmp_path_factory.mktemp("unbroken")
     assert pamscod(*COMMAND, "--out", folder) == 0
     return folder
+
+
+@pytest.fixture(autouse=True)
+def no_more_reports(monkeypatch):
+    """No test here reads one. Those of stopped, extended and damaged runs are in ``test_own_files``."""
+    monkeypatch.setattr("training.experiments.session.Session.write_report", lambda _: None)
 
 
 @pytest.fixture

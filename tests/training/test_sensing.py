@@ -16,6 +16,8 @@ from training.episode import run_episode
 from training.experiments.config import ComparisonConfig, read_experiment
 from training.versions import package_versions
 
+pytestmark = pytest.mark.usefixtures("warm_workers")
+
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 EXPERIMENT = """
 scenario: tiny

@@ -25,6 +25,8 @@ from training.cli import COMMANDS
 from training.episode import run_episode
 from training.execution import executors
 
+pytestmark = pytest.mark.usefixtures("warm_workers")
+
 ROOT = Path(__file__).parents[2]
 
 
@@ -59,7 +61,8 @@ def test_a_plain_class_may_use_any_name_that_the_manual_does_not_list(attributes
 
 
 def test_a_policy_that_hangs_on_import_is_refused(capsys):
-    Path("mine.py").write_text("import re\nre.match('(a+)+b', 'a' * 80)\nclass Mine: ...")
+    # PyDLL calls C without releasing the GIL.
+    Path("mine.py").write_text("import ctypes\nctypes.PyDLL(None).sleep(3600)\nclass Mine: ...")
     assert pamscod("compare", "tiny", "--policy", "mine.py:Mine", "--hang-timeout", 0.1) == 2
     assert "mine.py: importing it failed; hung" in capsys.readouterr().err
 

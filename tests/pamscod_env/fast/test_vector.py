@@ -81,6 +81,7 @@ def test_an_episode_does_not_depend_on_how_many_run_beside_it():
 
 def test_a_result_does_not_depend_on_the_processor(tmp_path):
     code = (
+        "import gc; gc.set_threshold(100_000)\n"  # it compiles sooner
         "from pamscod_env import ArterialEnv\n"
         "env = ArterialEnv('tiny', engine='fast', demand=2, decision_s=20, sensors=[]); env.reset(seed=1000)\n"
         "print([env.step([step % 8, step % 5])[1].hex() for step in range(60)])"
