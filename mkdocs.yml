@@ -36,9 +36,10 @@ plugins:
 nav:
   - Start:
       - Home: index.md
-      - Three jobs: guides.md
+      - Tutorial: tutorial.md
       - Glossary: glossary.md
   - How to:
+      - Three common jobs: guides.md
       - Compare policies: experiments.md
       - Rank a policy: bench.md
       - Read a report: reports.md
@@ -48,6 +49,7 @@ nav:
       - Import from Synchro: synchro.md
       - Bring a sumo-rl agent: sumo-rl.md
       - Run on a cluster: cluster.md
+      - Add a metric or sensor: extending.md
   - Reference:
       - Environment: environment.md
       - Scenarios: scenarios.md

@@ -1,0 +1,64 @@
+"""The code of the tutorial and of the page on extending runs as it is printed."""
+
+import re
+import shlex
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from bench_helpers import TASKS, TINY, use_tiny_suite
+from run_helpers import SHORT, SHORT_OPTIONS, pamscod
+
+from pamscod_env import ArterialEnv
+from pamscod_env.metrics import METRICS, Metric
+from pamscod_env.sensors import SENSORS
+
+pytestmark = pytest.mark.usefixtures("warm_workers")
+
+DOCS = Path(__file__).parents[1] / "docs"
+SHORTENED = {
+    "compare": (*SHORT_OPTIONS, "--seeds", 2),
+    "tune": (*SHORT_OPTIONS, "--trials", 3, "--seeds", 1, "--finalists", 1, "--check-seeds", 2),
+    "bench": (),
+}
+"""Added to each command. The last of two values counts."""
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (DOCS / page).read_text(encoding="utf-8"), re.DOTALL)
+
+
+def test_the_first_look_prints_what_the_page_shows(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    exec(blocks("tutorial.md", "python")[0], {})
+    assert capsys.readouterr().out == blocks("tutorial.md", "text")[0]
+    assert Path("tiny.png").stat().st_size > 0
+
+
+def test_the_policy_is_compared_tuned_and_ranked(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    use_tiny_suite(monkeypatch, tmp_path / "no references", TINY.model_copy(update={"tasks": TASKS[:1]}))
+    Path("busiest.py").write_text(blocks("tutorial.md", "python")[1])
+    for block in blocks("tutorial.md", "sh"):
+        _, command, *arguments = shlex.split(block.replace("\\\n", ""))
+        assert pamscod(command, *arguments, *SHORTENED[command], "--jobs", 1) == 0
+
+    assert "Busiest" in set(pd.read_csv("runs/first/results.csv")["policy"])
+    assert pd.read_csv("runs/tuned/trials.csv")[["param_reach_m", "param_hold"]].nunique().tolist() == [3, 3]
+    scores = pd.read_csv("runs/board/leaderboard.csv").set_index("policy")["score"]
+    assert scores["actuated"] == 1
+    assert 0.5 < scores["Busiest-tuned"] < 2
+
+
+def test_the_added_metric_and_sensor_measure_what_they_say(monkeypatch):
+    declaration, module = blocks("extending.md", "python")
+    metric, names = eval(declaration, {"Metric": Metric}), {}
+    exec(module, names)
+    monkeypatch.setitem(METRICS, metric.name, metric)
+    monkeypatch.setitem(SENSORS, "served", names["ServedSensor"])
+    with ArterialEnv("tiny", sensors=["served"], decision_s=200, **SHORT | {"duration": 190}) as env:
+        env.reset(seed=1000)
+        observation, *_, info = env.step([3, 3])
+    assert observation["signal_served"].tolist() == info["served"].tolist() != [0, 0]
+    assert info["metrics"]["p95_trip_delay_s"] > 60
+    assert 0.05 <= info["metrics"]["long_delays"] / info["metrics"]["scheduled"] < 1
