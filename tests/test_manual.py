@@ -6,8 +6,9 @@ import shlex
 from pathlib import Path
 
 import pytest
-from run_helpers import pamscod
+from run_helpers import SHORT_OPTIONS, pamscod
 
+from pamscod_env.metrics import METRICS
 from pamscod_env.yaml_input import YamlFile
 from training.experiments.config import ComparisonConfig, read_experiment
 from training.experiments.inputs import policies_of, scenario_of
@@ -16,8 +17,10 @@ from training.learning.config import TrainingConfig
 from training.tuning.config import TuningConfig
 from training.tuning.problem import Problem
 
+pytestmark = pytest.mark.usefixtures("warm_workers")
+
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md")), ROOT / "CONTRIBUTING.md"]
 
 
 def blocks(text, language):
@@ -39,7 +42,7 @@ def test_the_guides_run(number, tmp_path, monkeypatch):
     (tmp_path / "busiest.py").write_text("".join(blocks(guide, "python")))
     for line in "".join(blocks(guide, "sh")).splitlines():
         words = shlex.split(line)
-        assert pamscod(*words[1:]) == 0
+        assert pamscod(*words[1:], *(() if words[1] == "train" else SHORT_OPTIONS)) == 0
         assert Path(words[-1], "report.html").exists()
 
 
@@ -52,6 +55,11 @@ def test_links_lead_to_files_and_headings(page):
         if anchor and "://" not in target:
             headings = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+
+
+def test_every_metric_is_explained():
+    rows = re.findall(r"^\|([^|]*)\|", (ROOT / "docs/metrics.md").read_text("utf-8"), re.MULTILINE)
+    assert set(METRICS) - set(re.findall(r"`(\w+)`", "".join(rows))) == set()
 
 
 @pytest.mark.parametrize("path", sorted((ROOT / "configs").glob("*.yaml")), ids=lambda path: path.name)
