@@ -17,7 +17,7 @@ Source = Annotated[
     str,
     Argument(
         metavar="[SCENARIO | EXPERIMENT.yaml]",
-        help="speedway, tiny, ingolstadt7, cologne3, a corridor .yaml, a .sumocfg, or an experiment file.",
+        help="speedway, tiny, one of RESCO's such as cologne3, a corridor .yaml, a .sumocfg, or an experiment file.",
     ),
 ]
 Policies = Annotated[list[str] | None, Option("--policy", metavar="P", help=f"{POLICY_FORMS} Repeatable.")]
