@@ -17,7 +17,13 @@ from pamscod_env.settings import EpisodeSettings
 ROOT = Path(__file__).parents[1]
 PACKAGES = ("pamscod_env", "policies", "training")
 WHOLLY_PUBLIC = ("policies.base", "training.api")
-PENDING = ("policies.registry.make_policy", "training.storage.", "training.execution.", "training.tuning.")
+PENDING = (
+    "policies.registry.make_policy",
+    "training.execution.",
+    "training.storage.folder.",
+    "training.storage.formats.",
+    "training.storage.study.",
+)
 """The beginnings of paths that are not held to this yet."""
 
 
