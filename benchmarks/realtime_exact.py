@@ -79,7 +79,8 @@ def in_whole_seconds(queues):
         lanes = own["stop_lane"] - own["first_lane"]
         own["service_s"] = np.diff(np.round(np.cumsum(own["service_s"] / lanes)), prepend=0)
         own["amount"] = own["weight"] = own["service_s"] * lanes / 2
-        own["first_s"], own["last_s"], own["first_lane"], own["stop_lane"] = own["first_s"].round(), 0, queue, queue + 1
+        own["first_s"], own["last_s"] = np.maximum(own["first_s"], 0).round(), 0
+        own["first_lane"], own["stop_lane"], own["doubt_s"], own["more_yellow_s"] = queue, queue + 1, np.inf, 0
         found.append(own[own["amount"] > 0])
     bundles["stop_packet"] = np.cumsum([len(own) for own in found])
     bundles["first_packet"] = bundles["stop_packet"] - [len(own) for own in found]

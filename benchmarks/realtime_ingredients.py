@@ -19,6 +19,7 @@ OFF = {
     "patience_s": 10**6,
     "arrival_spread": 0,
     "upstream_weight": 0,
+    "forecast_weight": 1,
     "permitted": False,
     "dwell": False,
     "blocking": False,

@@ -9,6 +9,8 @@ class QueueEstimate(Record):
     approach: int
     lanes: float
     cruise_mps: float
+    line_mps: float
+    """As in ``Groups``."""
     storage_m: float
     """The length of its own lanes."""
     room: float
@@ -52,6 +54,8 @@ class MovementEstimate(Record):
     queue: int
     path: int
     prior_vps: float
+    top_mps: float
+    """The most at which it is driven over the stop line."""
     guessed_beyond_m: float
     """Further from the line than this, a car that is guessed to make it may as well make any turn of the approach."""
     probes_seen: float

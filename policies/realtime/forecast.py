@@ -17,6 +17,8 @@ from policies.realtime.tracking import CRUISE, Tracker
 
 _JUNCTION_M = 30.0
 """From a stop line to the start of the next link."""
+_DISPERSION_S, _DISPERSION_SHARE = 2, 0.08
+"""A platoon spreads by this time either way, and by this share of its travel time."""
 _ACCEL_SHARE = 0.85
 """Dawdling takes the rest of a car's acceleration."""
 
@@ -25,7 +27,7 @@ class Forecast:
     """Three sources add up: probes on the road, unequipped vehicles, and what has yet to enter each link."""
 
     def __init__(self, site: Site, groups: Groups, paths: Paths, params: RealtimeParameters) -> None:
-        self._paths = paths
+        self._paths, self._forecast_weight = paths, float(params.forecast_weight)
         self._links = _links_of(site, params)
         turns = [[n for n, m in enumerate(site.movements) if m.approach == a] for a in range(len(site.approaches))]
         most_turns = max(map(len, turns))
@@ -52,7 +54,8 @@ class Forecast:
         if not tracker.reception.is_exact:
             self._links.links["heard_s"] = tracker.reception.heard_s
         self._expect(known, self._links, self.departures, passed_s, unseen)
-        return self._arrivals[: self._cut(known, self._paths.table, unseen, self._arrivals, count)]
+        count = self._cut(known, self._paths.table, unseen, self._forecast_weight, self._arrivals, count)
+        return self._arrivals[:count]
 
 
 def _links_of(site: Site, params: RealtimeParameters) -> Links:
@@ -62,11 +65,12 @@ def _links_of(site: Site, params: RealtimeParameters) -> Links:
     is_fed = np.bincount(feeds["approach"], minlength=len(links)) > 0
     length_m = np.array([approach.length_m for approach in site.approaches]) + _JUNCTION_M * is_fed
     links["travel_s"] = np.ceil(length_m / [CRUISE * approach.speed_mps for approach in site.approaches])
+    links["dispersion_s"] = _DISPERSION_S + (_DISPERSION_SHARE * links["travel_s"]).astype(int)
     links["heard_s"] = np.inf
     return Links(
         links=links,
         feeds=feeds,
-        released=np.zeros((len(links), links["travel_s"].max() + params.horizon_s)),
+        released=np.zeros((len(links), (links["travel_s"] + links["dispersion_s"]).max() + params.horizon_s)),
         profile=np.zeros((len(links), params.horizon_s)),
         upstream_weight=float(params.upstream_weight),
         with_hidden=params.hidden_vehicles,

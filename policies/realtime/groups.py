@@ -9,6 +9,7 @@ from policies.realtime.score import PERMITTED, PROTECTED
 
 _LONG_BAY_M = 150.0
 """A bay this long adds a full lane's flow to the lanes beside it."""
+_LEFT_SLOWER_MPS = 2.5
 
 
 class Groups:
@@ -30,6 +31,9 @@ class Groups:
         self.bounds = np.searchsorted(self.signal, np.arange(len(site.signals) + 1)).tolist()
         self.approach = np.array([lead.approach for lead in leads])
         self.speed_mps = np.array([site.approaches[lead.approach].speed_mps for lead in leads])
+        turns_left = np.array([lead.turn == "left" for lead in leads])
+        self.line_mps = self.speed_mps - _LEFT_SLOWER_MPS * turns_left
+        """The speed by which its usable yellow is judged, but for probes, which tell their own."""
         self.length_m = np.array([site.approaches[lead.approach].length_m for lead in leads])
         self.storage_m = np.array([max(site.detectors[d].storage_m for d in lead.detectors) for lead in leads])
         self.on_red = np.array([lead.on_red for lead in leads], np.int64)

@@ -6,8 +6,8 @@ from pamscod_env.compiled import in_place, part
 from pamscod_env.tables import Floats, Record, Table
 from policies.realtime.estimates import Estimates
 
-_DISPERSION_S = 2
-"""A platoon's vehicles arrive up to this much sooner or later than its travel time says."""
+_COUNTS_LAG = 1.1
+"""Counts at the end of a link lag behind those at its start, so only a greater shortfall is traffic that turns off."""
 
 
 class Feed(Record):
@@ -21,6 +21,8 @@ class Link(Record):
     """An approach."""
 
     travel_s: int
+    dispersion_s: int
+    """A platoon's vehicles arrive up to this much sooner or later than that."""
     heard_s: float
     """Its probes are heard within this time of the stop line."""
     flow_vps: float
@@ -75,14 +77,14 @@ def _travel(known: Estimates, road: Links) -> None:
     horizon_s = road.profile.shape[1]
     for approach in range(len(road.links)):
         link = road.links[approach]
-        arriving_share = road.upstream_weight * min(link.flow_vps / max(link.upstream_vps, 1e-6), 1.0)
+        arriving_share = road.upstream_weight * min(_COUNTS_LAG * link.flow_vps / max(link.upstream_vps, 1e-6), 1.0)
         even_vps = max(link.flow_vps - arriving_share * link.upstream_vps, 0.0)
-        released = road.released[approach, road.released.shape[1] - horizon_s - link.travel_s :]
+        released = road.released[approach, road.released.shape[1] - horizon_s - link.travel_s - link.dispersion_s :]
+        span_s = 2 * link.dispersion_s + 1
+        entered = released[:span_s].sum()
         for second in range(horizon_s):
-            entered = 0.0
-            for near in range(second - _DISPERSION_S, second + _DISPERSION_S + 1):
-                entered += released[min(max(near, 0), horizon_s - 1)]
-            road.profile[approach, second] = arriving_share * entered / (2 * _DISPERSION_S + 1) + even_vps
+            road.profile[approach, second] = arriving_share * max(entered, 0.0) / span_s + even_vps
+            entered += released[min(second + span_s, len(released) - 1)] - released[second]
 
 
 @in_place

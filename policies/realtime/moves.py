@@ -6,7 +6,7 @@ from policies.realtime.plan import Plan, Rings, is_served, phases_in, widest
 
 _STEPS_S = (1, 1, 1, 2, 2, 3, 4, 6, 9, 14)
 """The sizes of a change. Small ones are listed more often, as they help more often."""
-_LENGTHEN, _TRADE, _MOVE_SPLIT, _TOGGLE, _SWAP, _INTERRUPT, _DROP_CYCLE = 4, 9, 13, 16, 18, 21, 22
+_LENGTHEN, _TRADE, _MOVE_SPLIT, _TOGGLE, _SWAP, _INTERRUPT, _DROP_CYCLE = 4, 9, 15, 24, 26, 29, 31
 """The kinds of change, as running totals of their chances."""
 _MOST_FOR_A_CYCLE_S = 30
 """A visit may grow by up to this when the cycle after it is dropped."""

@@ -16,6 +16,11 @@ _GROWTH_PER_S, _DOUBLING_S = 0.06, 6.25
 """Later ones hold so many more vehicles for each second ahead, and span as long again for each so many seconds."""
 MOST_PARTS = 4
 """A dense flow is cut into up to so many packets side by side, so that it can use several lanes."""
+_FORECAST_S = 20.0
+"""Traffic that is still to be heard has all of ``forecast_weight`` from this far ahead."""
+_CLOSE_SHARE, _CLOSE_S = 0.2, 8.0
+"""A probe at the line needs this share less than a headway, as it has shown that it follows no slower. One that is
+so far off needs a whole one."""
 
 
 class Arrival(Record):
@@ -29,6 +34,9 @@ class Arrival(Record):
     """The cars that it counts as: for a bus, more than its amount."""
     place_s: float
     """What orders the arrivals in a lane."""
+    doubt_s: float
+    more_yellow_s: float
+    """As in ``Packet``."""
 
 
 @hot_part
@@ -41,6 +49,7 @@ def _add_parts(
         arrival = arrivals[row]
         arrival.path, arrival.amount, arrival.cars = path, amount / parts, amount / parts
         arrival.first_s, arrival.last_s, arrival.place_s = max(mean_s - half_s, 0.0), mean_s + half_s, mean_s
+        arrival.doubt_s, arrival.more_yellow_s = math.inf, 0.0
     return count + parts
 
 
@@ -73,8 +82,14 @@ def cut(flow: Floats, share: float, path: int, arrivals: Table[Arrival], count: 
 
 
 @in_place
-def cut_unseen(known: Estimates, paths: Table[Path], unseen: Floats, arrivals: Table[Arrival], count: int) -> int:
-    """Add the hidden vehicles of each queue and its ``unseen[queue, second]``, path by path, as ``cut`` does."""
+def cut_unseen(
+    known: Estimates, paths: Table[Path], unseen: Floats, forecast_weight: float, arrivals: Table[Arrival], count: int
+) -> int:
+    """Add the hidden vehicles of each queue and its ``unseen[queue, second]``, path by path, as ``cut`` does.
+
+    Later plans will be fitted to the probes among those, so an even flow overstates what this plan costs them. They
+    count by ``forecast_weight``.
+    """
     for path in paths:
         path.flow_vps = 0.0
     for movement in known.movements:
@@ -91,7 +106,9 @@ def cut_unseen(known: Estimates, paths: Table[Path], unseen: Floats, arrivals: T
             half_s = max(amount / standing_vps, 1.0) / 2
             count = _add_parts(arrivals, count, index, amount, from_s + half_s, half_s, 2 * full)
             left, from_s = left - amount, from_s + 2 * half_s
-        count = cut(unseen[paths[index].group], share, index, arrivals, count)
+        first, count = count, cut(unseen[paths[index].group], share, index, arrivals, count)
+        for arrival in arrivals[first:count]:
+            arrival.cars *= 1 - (1 - forecast_weight) * queue.penetration * min(arrival.place_s / _FORECAST_S, 1.0)
     return count
 
 
@@ -106,6 +123,12 @@ def pack(
         packet.first_s, packet.last_s, packet.amount = arrival.first_s, arrival.last_s, arrival.amount
         packet.weight, packet.service_s = arrival.cars * weight[arrival.path], arrival.amount * headway_s[arrival.path]
         packet.queue, packet.first_lane, packet.stop_lane = path.queue, path.first_lane, path.stop_lane
+        packet.doubt_s, packet.more_yellow_s = arrival.doubt_s, arrival.more_yellow_s
+        if arrival.doubt_s < math.inf:  # its headway is centred on its arrival
+            arrival_s = 0.5 * (arrival.first_s + arrival.last_s)
+            packet.service_s *= 1 - _CLOSE_SHARE * max(1 - arrival_s / _CLOSE_S, 0.0)
+            half_s = 0.5 * max(arrival.last_s - arrival.first_s, packet.service_s)
+            packet.first_s, packet.last_s = arrival_s - half_s, arrival_s + half_s
 
 
 @in_place

@@ -15,8 +15,10 @@ class RealtimeParameters(Parameters):
         log=True,
     )
     replan_s: int = parameter(1, "Time between plans", unit="s", bounds=(1, 30))
-    moves: int = parameter(80, "Changes tried per signal and plan", bounds=(0, 10**7))
-    horizon_s: int = parameter(90, "How far a plan looks ahead", unit="s", bounds=(20, 600))
+    moves: int = parameter(
+        60, "Changes tried per signal and plan; six times as many before a green ends", bounds=(0, 10**7)
+    )
+    horizon_s: int = parameter(80, "How far a plan looks ahead", unit="s", bounds=(20, 600))
     discount_s: float = parameter(
         45.0,
         "Delay this far ahead counts 1/e as much, where the shortest cycle is 40 s",
@@ -27,9 +29,9 @@ class RealtimeParameters(Parameters):
     )
     start_loss_s: float = parameter(1.6, "Green lost while a queue starts", unit="s", bounds=(0, 8), tune=(0.8, 3))
     usable_yellow_s: float = parameter(
-        1.0, "Yellow in which vehicles still cross, at 50 km/h", unit="s", bounds=(0, 4), tune=(0, 2)
+        1.2, "Yellow in which vehicles still cross, at 50 km/h", unit="s", bounds=(0, 4), tune=(0.6, 1.8)
     )
-    flow_scale: float = parameter(0.92, "Multiplies saturation flow", bounds=(0.3, 2), tune=(0.75, 1.1))
+    flow_scale: float = parameter(0.95, "Multiplies saturation flow", bounds=(0.3, 2), tune=(0.8, 1.15))
     slow_queue_priority: float = parameter(
         0.8, "A queue's weight is its discharge headway to this power", bounds=(0, 2), tune=(0.3, 1.1)
     )
@@ -40,6 +42,9 @@ class RealtimeParameters(Parameters):
     metering: float = parameter(0.6, "Share of its weight that a vehicle bound for a full link loses", bounds=(0, 1))
     arrival_spread: float = parameter(
         0.18, "How uncertain a probe's arrival is, as a share of the time until then", bounds=(0, 1), tune=(0.05, 0.35)
+    )
+    forecast_weight: float = parameter(
+        0.75, "Weight of the probes that are expected but not yet on the link", bounds=(0, 2), tune=(0.4, 1.1)
     )
     upstream_weight: float = parameter(1.0, "How far arrivals follow the upstream signal's plan", bounds=(0, 1))
     blocking: bool = parameter(True, "Expect nothing from a green under which a queue has stopped moving")

@@ -17,6 +17,10 @@ PERMITTED, PROTECTED = 1, 2
 NEVER_S = 1000.0
 """The crossing time of what a schedule leaves waiting."""
 NO_FOE = -1
+_PAST_S = -10.0
+"""A vehicle that is about to cross began its headway before now, though not this long before."""
+DOUBT_GROWTH = 0.2
+"""What each second of looking ahead adds to ``Packet.doubt_s``."""
 _GAP_BEFORE_S, _GAP_AFTER_S = 2, 1
 """An oncoming vehicle stops a permitted turn for this long before and after it crosses."""
 _GAP_HEADWAYS = 1.6
@@ -39,6 +43,10 @@ class Packet(Record):
     first_lane: int
     stop_lane: int
     """It may use the lanes ``first_lane`` to ``stop_lane - 1``."""
+    doubt_s: float = np.inf
+    """How uncertain it is when it would cross, if that is about now. Infinite for a flow, which a green cuts evenly."""
+    more_yellow_s: float
+    """How much more of a yellow it uses than its queue's usual vehicle."""
     crossing_s: float
     """Its mean time of crossing in the schedule that was scored last."""
 
@@ -116,9 +124,9 @@ def _flow_begins_s(traffic: Traffic, index: int, greens: Table[Green], row: int,
     queue, green = traffic.queues[index], greens[row]
     way, from_s = traffic.right_of_way[index, green.phase], green.start_s + queue.start_loss_s
     if green.start_s <= 0:
-        return max(from_s, queue.blocked_s)
+        return max(from_s, queue.blocked_s) if queue.blocked_s > 0 else from_s
     if before < 0:  # an overlap may be flowing through the clearance that runs now
-        return 0.0 if green.visit == 0 and 0 < queue.flowing <= way else from_s
+        return _PAST_S if green.visit == 0 and 0 < queue.flowing <= way else from_s
     earlier = greens[before]
     follows_on = green.start_s == earlier.next_s and earlier.phase != green.phase
     if follows_on and traffic.right_of_way[index, earlier.phase] <= way:  # it stays green through the change
@@ -136,13 +144,18 @@ def _find_windows(traffic: Traffic, index: int, greens: Table[Green], count: int
         if way == 0:
             continue
         from_s, place = _flow_begins_s(traffic, index, greens, row, before), first + queue.windows
+        to_s, before = min(greens[row].end_s + queue.usable_yellow_s, len(traffic.value) - 2.0), row
+        if place > first:
+            last = scratch.windows[place - 1]
+            if last.right_of_way == way and last.from_s <= from_s <= last.to_s:  # it flows on without a break
+                last.to_s = max(last.to_s, to_s)
+                continue
         while place > first and scratch.windows[place - 1].from_s > from_s:  # two rings may both serve it
             scratch.windows[place] = scratch.windows[place - 1]
             place -= 1
         window = scratch.windows[place]
-        window.from_s, window.right_of_way = from_s, way
-        window.to_s = min(greens[row].end_s + queue.usable_yellow_s, len(traffic.value) - 2.0)
-        queue.windows, before = queue.windows + 1, row
+        window.from_s, window.to_s, window.right_of_way = from_s, to_s, way
+        queue.windows += 1
 
 
 @hot_part
@@ -163,6 +176,23 @@ def _gap_found_s(foes: Ints, queue: int, crossings: Floats, from_s: float, to_s:
 
 
 @hot_part
+def _share_in_time(from_s: float, end_s: float, doubt_s: float, to_s: float) -> tuple[float, float]:
+    """The share of a packet that crosses before a green is over at ``to_s``, and when it does on average.
+
+    It would hold its lane from ``from_s`` to ``end_s``. A flow crosses evenly through that time. One vehicle crosses in
+    the middle, give or take half of ``doubt_s``, so that a second of green can decide whether it goes or waits a cycle.
+    """
+    middle_s = 0.5 * (from_s + end_s)
+    if end_s <= to_s:
+        return 1.0, middle_s
+    span_s = min(end_s - from_s, doubt_s)
+    earliest_s = middle_s - 0.5 * span_s
+    if earliest_s + span_s <= to_s:
+        return 1.0, middle_s
+    return (to_s - earliest_s) / span_s, 0.5 * (earliest_s + to_s)
+
+
+@hot_part
 def _cross(traffic: Traffic, packet: Packet, at_s: float, scratch: Scratch) -> tuple[float, float]:
     """A packet's worth by weight and when it frees its lane, if it is first in line from ``at_s``.
 
@@ -172,7 +202,7 @@ def _cross(traffic: Traffic, packet: Packet, at_s: float, scratch: Scratch) -> t
     waiting, worth, mean_s = 1.0, 0.0, 0.0
     for place in range(first, first + queue.windows):
         window = scratch.windows[place]
-        from_s, to_s = max(at_s, window.from_s), window.to_s
+        from_s, to_s = max(at_s, window.from_s), min(window.to_s + packet.more_yellow_s, len(value) - 2.0)
         if from_s >= to_s:
             continue
         needs_s = waiting * packet.service_s
@@ -180,20 +210,23 @@ def _cross(traffic: Traffic, packet: Packet, at_s: float, scratch: Scratch) -> t
             from_s = at_s + (_ON_RED_HEADWAYS - 1) * needs_s
         elif window.right_of_way == PERMITTED:
             gap_s = _GAP_HEADWAYS * needs_s
-            turned_s = _gap_found_s(traffic.foes, packet.queue, scratch.crossings, from_s, to_s, gap_s)
+            turned_s = _gap_found_s(traffic.foes, packet.queue, scratch.crossings, max(from_s, 0.0), to_s, gap_s)
             from_s = max(turned_s - needs_s, from_s)
         end_s = max(from_s + needs_s, packet.last_s)
-        crossing = waiting if end_s <= to_s else waiting * (to_s - from_s) / (end_s - from_s)
-        middle_s = 0.5 * (from_s + min(end_s, to_s))
+        doubt_s = packet.doubt_s + DOUBT_GROWTH * max(to_s, 0.0) if window.right_of_way == PROTECTED else np.inf
+        share, middle_s = _share_in_time(from_s, end_s, doubt_s, to_s)
+        if share <= 0:
+            continue
+        crossing, frees_s, middle_s = share * waiting, middle_s + 0.5 * needs_s, max(middle_s, 0.0)
         second = int(middle_s)
         worth += crossing * (value[second] + (middle_s - second) * (value[second + 1] - value[second]))
         mean_s += crossing * middle_s
         if queue.is_foe:
             for near in range(max(second - _GAP_BEFORE_S, 0), second + _GAP_AFTER_S + 1):
                 scratch.crossings[packet.queue, near] += crossing * packet.amount
-        if end_s <= to_s:
+        if share == 1:
             packet.crossing_s = mean_s
-            return worth, middle_s + 0.5 * needs_s
+            return worth, frees_s
         waiting, at_s = waiting - crossing, to_s
     packet.crossing_s = mean_s + waiting * NEVER_S
     return worth, NEVER_S
@@ -209,7 +242,7 @@ def bundle_worth(traffic: Traffic, bundle: int, greens: Table[Green], count: int
                 scratch.crossings[index, second] = 0.0
     free_s = scratch.lane_free_s
     for lane in range(len(free_s)):
-        free_s[lane] = 0.0
+        free_s[lane] = _PAST_S
 
     total = 0.0
     for row in range(traffic.bundles[bundle].first_packet, traffic.bundles[bundle].stop_packet):

@@ -19,8 +19,11 @@ _MEMORY_BITS = 10
 _SCRAMBLE = 0x2545F4914F6CDD1D
 """A large odd number. Keys wrap round at 64 bits, so that two sets of greens all but never share one."""
 _LEAST_GAIN = 1e-6
-_ANOTHER_CHANGE = 4
-"""After a change, one time in so many there is a further one before the plan is judged."""
+_ANOTHER_CHANGE_PERCENT = 45
+"""After a change, the chance of a further one before the plan is judged."""
+_EFFORT_TO_END = 6
+"""A plan that ends a green now gets this many times the moves: that cannot be undone, while a green that goes on can
+still end a second later."""
 
 
 class Remembered(Record):
@@ -113,30 +116,41 @@ def _copy(source: Plan, target: Plan) -> None:
         copy_visit(source, visit, target, visit)
 
 
+@hot_part
+def _ends_a_green_now(greens: Table[Green], count: int) -> bool:
+    for row in range(count):  # noqa: SIM110 (numba has no generators)
+        if greens[row].end_s <= 0:
+            return True
+    return False
+
+
 @in_place
 def improve(
     rings: Rings, plan: Plan, traffic: Traffic, walkers: Table[Walkers], scratch: Scratch, work: Workspace, moves: int
 ) -> tuple[float, int]:
-    """Try so many random changes to the plan, and keep those that help.
+    """Try so many random changes to the plan, or more while it ends a green now, and keep those that help.
 
     Returns its worth, and the number of its greens in ``work.greens``. Each packet's ``crossing_s`` is then the plan's.
     ``walkers`` has a row for each phase, or none at a signal without crosswalks.
     """
-    horizon_s, best, visits = len(traffic.value) - 2, -np.inf, 0
+    horizon_s, best, visits, is_final = len(traffic.value) - 2, -np.inf, 0, False
     for known in work.memory:
         known.key = 0
-    for move in range(moves + 1):  # the first round judges the plan as it is
+    for move in range(_EFFORT_TO_END * moves + 1):  # the first round judges the plan as it is
+        if move > moves and not is_final:
+            break
         _copy(plan, work.trial)
         goes_on = move > 0
         while goes_on:
             change(rings, work.trial, visits, work.random)
-            goes_on = draw(work.random, _ANOTHER_CHANGE) == 0
+            goes_on = draw(work.random, 100) < _ANOTHER_CHANGE_PERCENT
         count = lay_out(rings, work.trial, horizon_s, work.greens)
         worth = _vehicles_worth(traffic, scratch, work, count)
         if len(walkers):
             worth += _walkers_worth(rings, walkers, traffic.value, work, count)
         if worth > best + _LEAST_GAIN:
             best, visits = worth, work.greens[count - 1].visit + 1
+            is_final = _ends_a_green_now(work.greens, count)
             _copy(work.trial, plan)
 
     count = lay_out(rings, plan, horizon_s, work.greens)

@@ -21,6 +21,8 @@ STOPPED_MPS = 1.0
 """A probe's distance measures the queue ahead of it only once it has all but come to rest."""
 CRUISE = 0.92
 """Platoons travel at this share of the speed limit."""
+_TURNING_MPS = 10.0
+"""A turning car has slowed to this at the stop line."""
 _PRIOR_VPH = {"through": 200.0, "left": 50.0, "right": 50.0}
 """Per lane, until there are counts."""
 _MEMORY_S = 400.0
@@ -38,11 +40,13 @@ class Tracker:
         self.queues = queues = blank_table(QueueEstimate, groups.count)
         queues["approach"], queues["lanes"], queues["storage_m"] = groups.approach, groups.lanes, groups.storage_m
         queues["cruise_mps"], queues["penetration"] = CRUISE * groups.speed_mps, site.penetration
+        queues["line_mps"] = groups.line_mps
         queues["room"] = groups.lanes * groups.length_m / site.spacing_m
         self.movements = movements = blank_table(MovementEstimate, len(site.movements))
         movements["queue"], movements["path"] = groups.of_movement, paths.of_movement
         prior_vps = [_PRIOR_VPH[m.turn] * len(m.detectors) / 3600 for m in site.movements]
         movements["prior_vps"] = movements["flow_vps"] = prior_vps
+        movements["top_mps"] = [np.inf if m.turn == "through" else _TURNING_MPS for m in site.movements]
         movements["guessed_beyond_m"] = [_guessed_beyond_m(site, movement) for movement in site.movements]
         queues["flow_vps"] = groups.total(groups.of_movement, movements["flow_vps"])
         self.known = Estimates(

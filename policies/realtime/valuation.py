@@ -6,6 +6,7 @@ from pamscod_env import Site
 from pamscod_env.signals.structure import Signal
 from pamscod_env.tables import Floats, Ints, Table, blank_table
 from policies import portable
+from policies.realtime.driving import YELLOW_S_PER_MPS
 from policies.realtime.groups import Groups
 from policies.realtime.kernels import Kernel
 from policies.realtime.packets import Arrival, pack
@@ -24,7 +25,6 @@ _TYPICAL_CYCLE_S = 40
 """The shortest cycle of a signal to which ``discount_s`` applies as it is."""
 _USUAL_MPS = 14.0
 """The speed limit at which ``usable_yellow_s`` applies as it is."""
-_YELLOW_S_PER_MPS, _LEFT_YELLOW_S = 0.12, -0.3
 _LATEST_PLACE_S = 1e6
 """More than any ``Arrival.place_s``, so that one number can order arrivals by bundle, rank and place."""
 
@@ -35,12 +35,6 @@ def _delay_ended(signal: Signal, params: RealtimeParameters) -> Floats:
     seconds = np.arange(params.horizon_s + _BEYOND_HORIZON_S)
     discount = portable.exp(-seconds / (params.discount_s * max(cycle_s / _TYPICAL_CYCLE_S, 0.5)))
     return np.cumsum(discount[::-1])[::-1][: params.horizon_s + 2].copy()
-
-
-def _yellow_beyond_usual_s(site: Site, groups: Groups) -> Floats:
-    """``[queue]``: a faster driver needs longer to stop, and so uses more of the yellow. A left turn is slow."""
-    turns_left = groups.total(groups.of_movement, np.array([m.turn != "left" for m in site.movements])) == 0
-    return _YELLOW_S_PER_MPS * (groups.speed_mps - _USUAL_MPS) + _LEFT_YELLOW_S * turns_left
 
 
 class Valuation:
@@ -56,7 +50,7 @@ class Valuation:
         self._path_order = _LATEST_PLACE_S * (paths.table["bundle"] * ranks + paths.table["rank"])
         self._queues, self._bundles = blank_table(Queue, groups.count), blank_table(Bundle, paths.bundles)
         self._queues["on_red"], self._queues["start_loss_s"] = groups.on_red, params.start_loss_s
-        self._queues["usable_yellow_s"] = params.usable_yellow_s + _yellow_beyond_usual_s(site, groups)
+        self._queues["usable_yellow_s"] = params.usable_yellow_s + YELLOW_S_PER_MPS * (groups.line_mps - _USUAL_MPS)
         self._pack = Kernel(pack)
         self.packets = blank_table(Packet, 0)
         self.packet_queue = np.zeros(0, np.int64)

@@ -61,6 +61,21 @@ def test_the_end_of_a_green_cuts_a_packet():
     assert worth == 60 - 21.5
 
 
+@pytest.mark.parametrize(
+    ("arrives_s", "more_yellow_s", "crossing_s"), [(0.7, 0, 0.7), (1.3, 0, 33), (1.3, 0.6, 1.3), (0.7, -0.6, 33)]
+)
+def test_a_probe_either_makes_the_yellow_or_waits_a_cycle(arrives_s, more_yellow_s, crossing_s):
+    probe = car(at_s=arrives_s - 1) | {"doubt_s": 0.2, "more_yellow_s": more_yellow_s}
+    greens = [[0, -20, 0, 4, 0], [0, 30, 40, 44, 2]]
+    assert cross([[PROTECTED]], [probe], greens)[0] == pytest.approx([crossing_s])
+
+
+def test_a_probe_further_ahead_makes_the_yellow_only_by_chance():
+    probe = car(at_s=8.5) | {"doubt_s": 0.2}  # it crosses from 8.5 to 10.5 s, and the green serves until 10 s
+    crossing_s, _ = cross([[PROTECTED]], [probe], [[0, 0, 9, 13, 0], [0, 30, 40, 44, 2]])
+    assert crossing_s == pytest.approx([0.75 * 9.25 + 0.25 * 32.25])
+
+
 def test_cars_take_the_lane_that_is_free_first():
     assert cross([[PROTECTED]], [car(lanes=(0, 2))] * 4, [[0, 10, 20, 24, 1]])[0] == [13, 13, 15, 15]
 

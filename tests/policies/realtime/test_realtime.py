@@ -9,9 +9,10 @@ import pytest
 from pamscod_env import ArterialEnv, load_scenario
 from pamscod_env.signals.controller import Controller
 from policies import make_policy
+from policies.realtime.groups import Groups
 from policies.realtime.plan import room_for_greens, schedule
 from policies.realtime.planner import SignalPlanner
-from policies.realtime.score import scratch_for, worth_of
+from policies.realtime.score import PROTECTED, scratch_for, worth_of
 from policies.status import SignalStatus
 from training.episode import run_episode
 
@@ -64,6 +65,26 @@ def test_the_search_comes_close_to_an_exact_milp_and_never_beats_it():
     for in_use, searched, optimum in compare(1):
         assert optimum - 1e-3 <= searched <= in_use + 1e-9
         assert searched <= 1.03 * optimum
+
+
+def test_it_foresees_how_many_cars_make_the_yellow():
+    policy, verdicts = make_policy("pamscod-rt"), []
+    with ArterialEnv("speedway", engine="fast", warmup=0, duration=300) as env:
+        observation, _ = env.reset(seed=1000)
+        policy.reset(env.site)
+        groups, seen = Groups(env.site), []
+        for _ in range(300):
+            action = policy.act(observation)
+            leaving = policy._forecast.departures[:, :4].sum(axis=1)
+            seen.append((policy.tracker.queues["flowing"].copy(), policy.tracker.queues["probes_left"].copy(), leaving))
+            observation = env.step(action)[0]
+    flowing, left, planned = map(np.array, zip(*seen, strict=True))
+    for second, queue in np.argwhere((flowing[:-5] == PROTECTED) & (flowing[1:-4] == 0)):
+        if groups.lanes[queue] > 1:
+            verdicts.append((planned[second, queue], left[second + 1 : second + 5, queue].sum()))
+    foreseen, crossed = np.array(verdicts).T
+    assert crossed.sum() > 50
+    assert np.abs(foreseen - crossed).sum() < 0.25 * crossed.sum()
 
 
 def metrics(policy, scenario="tiny", duration=700, **options):
