@@ -23,7 +23,7 @@ from training.benchmark.references import (
     write_references,
 )
 from training.benchmark.runner import LoadedTask, Runner, Slot, load_tasks, open_runner, same_tasks
-from training.benchmark.suites import Suite, Task, rivals
+from training.benchmark.suites import SUITES, Suite, Task, rivals
 from training.experiments.session import RunOptions
 from training.storage.records import Row
 
@@ -77,9 +77,9 @@ def _after_canaries(
 
 def _staleness(stored: References, spec: PolicySpec, tasks: Mapping[str, LoadedTask], runner: Runner) -> str | None:
     """Why the references no longer hold, if they do not."""
-    for key in stored.params.keys() & spec.params.keys():
-        if stored.params[key] != spec.params[key]:
-            return f"the default of {key} is {spec.params[key]}, not {stored.params[key]}"
+    for key, value in spec.identity.items():
+        if stored.params.get(key, value) != value:  # a new parameter is left to the canaries
+            return f"the default of {key} is {value}, not {stored.params[key]}"
     episodes = {(episode.task, episode.seed): episode for episode in stored.episodes}
     for slot in _canary_slots(spec.label):
         canary = episodes.get((slot.task, slot.seed))
@@ -98,6 +98,12 @@ def stale_references(options: RunOptions, folder: Path | None = None) -> dict[st
     specs, tasks = [resolve_policy(references.policy) for references in stored], load_tasks(CANARIES)
     with _after_canaries(specs, tasks, options) as runner:
         reasons = {spec.label: _staleness(own, spec, tasks, runner) for own, spec in zip(stored, specs, strict=True)}
+    used = {episode.task for own in stored for episode in own.episodes}
+    tasks |= load_tasks(task for suite in SUITES.values() for task in suite.tasks if task.name in used)
+    for own in stored:
+        for episode in own.episodes:
+            if episode.task not in tasks or episode.fingerprint != tasks[episode.task].fingerprint:
+                reasons[own.policy] = reasons[own.policy] or f"the task {episode.task} has changed or is gone"
     return {policy: reason for policy, reason in reasons.items() if reason}
 
 
@@ -111,7 +117,7 @@ class _Growing:
         current = [e for e in kept if e.task not in tasks or e.fingerprint == tasks[e.task].fingerprint]
         sensors = sorted(spec.build().sensors)
         self._references = References(
-            policy=spec.label, params=spec.params, sensors=sensors, made_with=software(), episodes=current
+            policy=spec.label, params=spec.identity, sensors=sensors, made_with=software(), episodes=current
         )
         self.missing: dict[Slot, Slot] = {}
         """For each episode that is still wanted, the one to run for it: itself, or one that is the same."""

@@ -88,22 +88,25 @@ def _resco(scenario: str, description: str, cost_s: float) -> Task:
     )
 
 
-_LIGHT = _speedway("speedway-light", "Speedway at demand 0.5", 5, demand=0.5)
-_PEAK = _speedway("speedway-peak", "Speedway at demand 1", 11)
+_LIGHT = _speedway("speedway-light", "Speedway at demand 0.5", 6, demand=0.5)
+_PEAK = _speedway("speedway-peak", "Speedway at demand 1", 13)
 _COLOGNE = _european("cologne", "cologne3", "A corridor of 3 signals in Cologne", 1.5)
 _INGOLSTADT = _european("ingolstadt", "ingolstadt7", "A corridor of 7 signals in Ingolstadt", 2)
-_BLOCKED_LANES = {"signal": "Campbell", "approach": "EB", "lanes": 2, "start_s": 330, "duration_s": 300}
+# Speedway's own traffic gets past in one lane, so a blockage of that approach alone would add no delay.
+_CRASH = [
+    {"signal": "Campbell", "approach": way, "lanes": 2, "start_s": 330, "duration_s": 300} for way in ("EB", "NB")
+]
 _FULL = (
     _LIGHT,
     _PEAK,
-    _speedway("oversaturated", "Speedway at demand 1.2, for 30 minutes", 45, demand=1.2, duration=1800),
-    _speedway("few-probes", "The peak, with 10% of the cars as probes", 11, penetration=0.1),
-    _speedway("v2x", "The peak, under v2x sensing", 11, sensing="v2x"),
+    _speedway("oversaturated", "Speedway at demand 1.2, for 30 minutes", 50, demand=1.2, duration=1800),
+    _speedway("few-probes", "The peak, with 10% of the cars as probes", 13, penetration=0.1),
+    _speedway("v2x", "The peak, under v2x sensing", 16, sensing="v2x"),
     # person_delay_s has no pedestrians, so by that measure a policy would gain by leaving them to wait.
-    _speedway("speedway-campus", "Speedway with pedestrians and trucks", 13).model_copy(
+    _speedway("speedway-campus", "Speedway with pedestrians and trucks", 17).model_copy(
         update={"scenario": "speedway-campus", "metric": "total_person_delay_h"}
     ),
-    _speedway("incident", "The peak, with two lanes at Campbell blocked for 300 s", 12, incidents=[_BLOCKED_LANES]),
+    _speedway("incident", "The peak, with lanes at Campbell blocked for 300 s", 16, incidents=_CRASH),
     _COLOGNE,
     _INGOLSTADT,
 )
