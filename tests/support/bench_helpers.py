@@ -9,7 +9,7 @@ def tiny_task(name, **settings):
     return Task(name=name, description=f"tiny, {name}", scenario="tiny", settings=settings, cost_s=0.1)
 
 
-TASKS = (tiny_task("plain"), tiny_task("few-probes", penetration=0.1), tiny_task("heavy", demand=1.5))
+TASKS = (tiny_task("plain"), tiny_task("sparse", penetration=0.1), tiny_task("heavy", demand=1.5))
 TINY = Suite(name="quick", version=0, tasks=TASKS, seeds=(1000, 1001), too_slow=("pamscod-exact",))
 
 

@@ -163,7 +163,7 @@ def _leaderboard(board: Board, looks: Looks) -> Section:
     if board.scores:
         charts.append(Chart("scores", "Scores", _scores_figure(board, looks), caution))
         charts.append(
-            Chart("by-task", "By task", _tasks_figure(board, looks), "Each policy has its mark of the scores.")
+            Chart("by-task", "By task", _tasks_figure(board, looks), "The marks are the same as under Scores.")
         )
     return Section("Leaderboard", [wording.meaning(board)], charts, tables)
 

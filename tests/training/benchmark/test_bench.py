@@ -90,7 +90,7 @@ def test_only_the_users_policy_is_run_and_its_score_is_the_geometric_mean(shippe
     assert pamscod("bench", "--policy", f"a_b|c={PUPPET}", "--out", out) == 0
     assert worker.ran == ["actuated"] + ["a_b|c"] * 6
     table, shown = board(out), capsys.readouterr()
-    assert list(table) == ["score", "low", "high", "plain", "few-probes", "heavy"]
+    assert list(table) == ["score", "low", "high", "plain", "sparse", "heavy"]
     assert set(table.index) == {"a_b|c", *OURS}
     assert table["score"].is_monotonic_increasing
     assert (table.loc["actuated"] == 1).all()
@@ -185,7 +185,7 @@ def test_references_of_a_changed_task_are_not_used(shipped, worker, monkeypatch)
         table = training.bench()
     assert list(table["policy"]) == ["actuated"]
     assert table.attrs["unranked"]["max-pressure"] == "no shipped references for heavy"
-    assert set(stale_references(OPTIONS).values()) == {"the task few-probes has changed or is gone"}
+    assert set(stale_references(OPTIONS).values()) == {"the task sparse has changed or is gone"}
 
 
 def test_a_policy_that_does_not_fit_a_scenario_has_no_score(shipped, worker, monkeypatch):
@@ -260,7 +260,7 @@ def test_stale_references_are_found_and_made_again(shipped, worker):
 def test_tasks_that_are_run_once_for_two_give_the_same_figures(name):
     tasks = {task.name: task for task in (*TASKS[:2], tiny_task("v2x", sensing="v2x"))}
     twins = same_tasks(resolve_policy(name), tasks.values())
-    assert ("few-probes" in twins) == ("probes" not in make_policy(name).sensors)
+    assert ("sparse" in twins) == ("probes" not in make_policy(name).sensors)
     rows = {
         task: run_episode(make_policy(name), "tiny", 1000, **tasks[task].settings).metrics
         for task in {*twins, *twins.values()}
