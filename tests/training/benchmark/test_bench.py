@@ -185,7 +185,7 @@ def test_references_of_a_changed_task_are_not_used(shipped, worker, monkeypatch)
         table = training.bench()
     assert list(table["policy"]) == ["actuated"]
     assert table.attrs["unranked"]["max-pressure"] == "no shipped references for heavy"
-    assert set(stale_references(OPTIONS).values()) == {"the task sparse has changed or is gone"}
+    assert set(stale_references(OPTIONS).values()) == {"the task heavy has changed or is gone"}
 
 
 def test_a_policy_that_does_not_fit_a_scenario_has_no_score(shipped, worker, monkeypatch):
