@@ -97,6 +97,30 @@ def test_only_hopeless_trials_stop_early():
     assert pruned.attrs["best"] == whole.attrs["best"]
 
 
+def test_pruning_after_each_episode_saves_episodes_and_keeps_the_winner(tmp_path, order):
+    settings = {"trials": 10, "seeds": 2, "demand": [0.5, 1, 1.5], "check_seeds": 2}
+    by_seed = training.tune("tiny", Bowl, **settings, out=tmp_path / "seed")
+    trials = training.tune("tiny", Bowl, **settings, prune_after="episode", out=tmp_path / "episode")
+    run = training.load_run(tmp_path / "episode")
+    assert trials.attrs["best"] == by_seed.attrs["best"]
+    assert len(run.rows) < len(training.load_run(tmp_path / "seed").rows)
+    assert (len(run.rows), run.unfinished) == (len(list((run.folder / "records").iterdir())), [])
+    assert "estimated from 1 of 6 episodes" in set(trials["note"])
+    order.seed(1)
+    assert training.tune("tiny", Bowl, **settings, prune_after="episode").equals(trials)
+    for folder, other in (("seed", "episode"), ("episode", "seed")):
+        with pytest.raises(InputError, match="prune_after"):
+            training.tune("tiny", Bowl, **settings, prune_after=other, out=tmp_path / folder)
+
+
+def test_a_trial_that_is_pruned_within_a_seed_is_taken_to_lose_the_same_share_elsewhere():
+    policy = {"policy": Bowl, "params": {"x": 0.2, "y": 1, "mode": "scaled"}}
+    settings = {"search": {"x": [0.7, 0.8]}, "demand": [0.5, 1.2], "seeds": 1, "trials": 2}
+    defaults, trial = training.tune("tiny", policy, **settings, prune_after="episode").itertuples()
+    assert (trial.state, trial.seeds) == ("pruned", 0)
+    assert trial.person_delay_s == pytest.approx(defaults.person_delay_s * (1 + 5 * (trial.param_x - 0.2) ** 2))
+
+
 def test_a_constraint_holds_the_winner_back():
     rule = "bus_delay_s <= 21.5"
     trials = training.tune("tiny", {"policy": Bowl, "params": {"y": 1}}, trials=30, constraints=rule, check_seeds=3)

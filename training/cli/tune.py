@@ -49,6 +49,9 @@ def command(
     sampler_seed: Annotated[int | None, _search_option("S", "Another gives another search. Default 0.")] = None,
     parallel_trials: Annotated[int | None, _search_option("N", "Trials under way at once. Default 4.")] = None,
     prune: Annotated[bool | None, _search_option(None, "Stop hopeless trials early. Default on.")] = None,
+    prune_after: Annotated[
+        str | None, _search_option("seed|episode", "How often a trial is judged for that. Default seed.")
+    ] = None,
     relative: Annotated[
         bool | None,
         _search_option(None, "Count each condition relative to the defaults. Default: if several scenarios."),
@@ -83,6 +86,7 @@ def command(
         "sampler_seed": sampler_seed,
         "parallel_trials": parallel_trials,
         "prune": prune,
+        "prune_after": prune_after,
         "relative": relative,
         "redraw": redraw,
         "finalists": finalists,

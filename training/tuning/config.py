@@ -112,6 +112,8 @@ class TuningConfig(Conditions):
     sampler_seed: Whole = Field(0, ge=0, lt=2**32)
     parallel_trials: Whole = Field(4, ge=1, le=1000)
     prune: bool = True
+    prune_after: Literal["seed", "episode"] = "seed"
+    """Judge a trial after 1, 2, 4, ... seeds in all conditions, or after each single episode."""
     prune_margin: Number = Field(0.1, ge=0)
     finalists: Whole = Field(4, ge=1, le=100)
     """After a search on the fast engine, so many of the best trials are run again in SUMO."""

@@ -82,6 +82,8 @@ class Problem:
         config, scenarios = self.config, self.scenarios
         study = config.model_dump(include=SHAPE_THE_SEARCH) | {"search": describe(self.space)}
         study["relative"] = self.goal.relative
+        if config.prune_after != "seed":  # a study from before this setting does not note it
+            study["prune_after"] = config.prune_after
         if files := self.defaults.files:
             study["files"] = sorted(hashlib.sha256(content).hexdigest()[:12] for content in files.values())
         if any(own.is_redrawn for own in scenarios):

@@ -1,6 +1,5 @@
 """The trials of a study. Several run at once, and each is judged only by those that ended before it was proposed."""
 
-import math
 from collections.abc import Callable, Generator, Sequence
 from typing import Any
 
@@ -11,6 +10,7 @@ from training.storage.study import Batch, Trial
 from training.tuning.bench import Bench
 from training.tuning.earlier import EarlierTrials
 from training.tuning.goal import DEFAULTS, WORST, Goal, Means, violation
+from training.tuning.pruning import Pruner, Stage
 from training.tuning.sampler import Sampler
 
 _Course = Generator[list[Episode], None, Trial]
@@ -28,11 +28,6 @@ def front_of(trials: Sequence[Trial], goal: Goal) -> list[Trial]:
     return sorted(front, key=lambda trial: goal.score(trial.values, trials[0].values))
 
 
-def stages(seeds: Sequence[int]) -> list[list[int]]:
-    """The first seed, the first two, the first four, ... and all."""
-    return [list(seeds[: 2**power]) for power in range(math.ceil(math.log2(len(seeds))) + 1)]
-
-
 class Search:
     def __init__(self, bench: Bench, earlier: EarlierTrials) -> None:
         self.trials: list[Trial] = []
@@ -44,6 +39,7 @@ class Search:
         self._sampler = Sampler(problem.config, problem.space, problem.defaults.params)
         self._unscored = [index for index in problem.goal.conditions_of() if index not in problem.goal.scored]
         self._yardsticks: dict[str, Means] = {}
+        self._pruner = Pruner(bench)
 
     def run(self, count: int, before_waiting: Callable[[], None]) -> None:
         """Run so many trials, or only the defaults if these fail."""
@@ -104,18 +100,24 @@ class Search:
         self, trial: Trial, spec: PolicySpec, known: Sequence[Trial]
     ) -> Generator[list[Episode], None, None]:
         bench, goal, all_seeds = self._bench, self._goal, self._config.seed_list
-        for seeds in stages(all_seeds) if self._config.prune else [all_seeds]:
-            trial.seeds, batch = seeds, bench.start(spec, goal.scored, seeds)
-            yield bench.episodes([batch])
-            if cause := bench.first_failure([batch]):
+        stages = self._pruner.stages
+        for stage in stages:
+            trial.seeds, trial.more = stage.whole_seeds, stage.part_of_a_seed(spec.label)
+            batches = [bench.start(spec, own.conditions, own.seeds) for own in stage.batches(spec.label)]
+            yield bench.episodes(batches)
+            if cause := bench.first_failure(batches):
                 trial.note = cause
                 return
-            if seeds != all_seeds and (estimate := self._estimate_if_hopeless(batch, known)):
+            if stage is not stages[-1] and (estimate := self._estimate_if_hopeless(trial, stage, known)):
                 self._end(trial, "pruned", estimate)
-                trial.values = goal.values(bench.means(batch), bench.means(self._like(batch, known[0])))
+                if trial.more:
+                    trial.note = f"estimated from {stage.episodes} of {stages[-1].episodes} episodes"
+                else:
+                    trial.values = goal.values(bench.means(*batches), bench.means(*stage.batches(known[0].policy)))
                 return
+        (batch,) = batches
         if self._unscored:
-            if self._config.prune and not self._may_win(batch, known):
+            if self._config.prune and not self._may_win(trial, batch, known):
                 trial.note = _NO_CONTENDER
                 self._end(trial, "pruned", bench.means(batch))
                 return
@@ -125,13 +127,19 @@ class Search:
         if not trial.note:
             self._end(trial, "complete", bench.means(batch, *trial.more))
 
-    def _may_win(self, batch: Batch, known: Sequence[Trial]) -> bool:
+    def _may_win(self, trial: Trial, batch: Batch, known: Sequence[Trial]) -> bool:
         """Whether a trial that has run every scored condition is worth running in the others."""
         goal, means = self._goal, self._bench.means(batch)
         values = goal.values(means, self._yardsticks[DEFAULTS])
         is_beaten = any(other.feasible and goal.beats(other.values, values) for other in known)
         breaks_a_limit = violation(goal.limits(means, self._yardsticks)) > 0
-        return not (is_beaten or breaks_a_limit or self._estimate_if_hopeless(batch, known))
+        return not (is_beaten or breaks_a_limit or self._estimate_if_hopeless(trial, self._pruner.stages[-1], known))
+
+    def _estimate_if_hopeless(self, trial: Trial, stage: Stage, known: Sequence[Trial]) -> Means | None:
+        """Judge a trial against the front or, while none is feasible, against the trial that is nearest to that."""
+        complete = (other for other in known if other.state == "complete")
+        leaders = front_of(known, self._goal) or [min(complete, key=lambda other: violation(other.limits))]
+        return self._pruner.estimate_if_hopeless(trial.policy, stage, leaders, self._yardsticks)
 
     def _end(self, trial: Trial, state: Any, means: Means) -> None:
         """Fill in a trial's record, and its costs."""
@@ -140,29 +148,3 @@ class Search:
         trial.limits = goal.limits(means, self._yardsticks)
         trial.feasible = not violation(trial.limits) if state == "complete" else None
         self.costs[trial.number] = goal.costs(trial.values, violation(trial.limits))
-
-    @staticmethod
-    def _like(batch: Batch, trial: Trial, **changes: Any) -> Batch:
-        """The same episodes of another trial."""
-        return batch.model_copy(update={"policy": trial.policy, **changes})
-
-    def _estimate_if_hopeless(self, batch: Batch, known: Sequence[Trial]) -> Means | None:
-        """A trial's means on all seeds, as far as its first ones tell, if it is too far behind to go on."""
-        bench, goal = self._bench, self._goal
-        margin, own = self._config.prune_margin / math.sqrt(len(batch.seeds)), bench.means(batch)
-        complete = (trial for trial in known if trial.state == "complete")
-        for leader in front_of(known, goal) or [min(complete, key=lambda trial: violation(trial.limits))]:
-            # Some seeds are harder than others, so the trial is placed by its difference from the leader on its own.
-            all_seeds, same_seeds = (
-                bench.means(self._like(batch, leader, seeds=s)) for s in (leader.seeds, batch.seeds)
-            )
-            estimate = {metric: all_seeds[metric] + own[metric] - same_seeds[metric] for metric in own}
-            leaders_excess = {limit.rule: max(limit.excess, 0) for limit in leader.limits}
-            limits = goal.limits(estimate, self._yardsticks)
-            if any(limit.excess > leaders_excess[limit.rule] + margin for limit in limits):
-                return estimate
-            # Behind a leader that breaks one of these limits, a trial may still be the first to keep to it.
-            is_behind = goal.beats(leader.values, goal.values(estimate, self._yardsticks[DEFAULTS]), margin)
-            if is_behind and not any(leaders_excess[limit.rule] for limit in limits):
-                return estimate
-        return None
