@@ -29,7 +29,9 @@ class PressureParameters(Parameters):
     hold_factor: float = parameter(
         4.0, "Multiplies the pressure of what is green: a change loses time", bounds=(1, 50), tune=(1.5, 15), log=True
     )
-    permitted_flow: float = parameter(0.3, "A permitted turn's flow relative to a protected one", bounds=(0, 1))
+    permitted_flow: float = parameter(
+        0.3, "A permitted turn's flow relative to a protected one", bounds=(0, 1), tune=(0.1, 0.9)
+    )
     occupancy_weight: float = parameter(0.3, "0 counts vehicles, 1 counts people", bounds=(0, 1), tune=True)
     button_weight: float = parameter(
         0.02, "The pressure that a pedestrian's call gains for each second of its wait", bounds=(0, 100)

@@ -1,6 +1,6 @@
 """PAMSCOD's parameters. ``benchmarks/milp_constants.py`` measures the physical ones in SUMO."""
 
-from typing import Literal
+from typing import Any, Literal
 
 from policies.base import Parameters, file_parameter, parameter, with_default
 
@@ -111,6 +111,13 @@ class ExactParams(ModelParams):
     )
 
 
+def _with_range(name: str, default: float, tune: tuple[float, float]) -> Any:
+    """A parameter of ``pamscod`` with another default, and another range for ``pamscod tune``."""
+    field = with_default(PamscodParams, name, default)
+    field.json_schema_extra = field.json_schema_extra | {"tune": tune}
+    return field
+
+
 class PlusParams(PamscodParams):
     """What ``pamscod-plus`` adds to the paper, each with a switch."""
 
@@ -142,16 +149,16 @@ class PlusParams(PamscodParams):
         0.7, "Weight of the vehicles that the recent flow leads one to expect; 0 for none", bounds=(0, 1), tune=True
     )
 
-    # Other defaults
+    # Other defaults, and where those lie at the edge of ``pamscod``'s range, other ranges
     replan_s: int = with_default(PamscodParams, "replan_s", 2)
     search_moves: int = with_default(PamscodParams, "search_moves", 750)
     work_limit: int = with_default(PamscodParams, "work_limit", 0)
     bus_weight: float = with_default(PamscodParams, "bus_weight", 10.0)
-    reference_cycle_s: float = with_default(PamscodParams, "reference_cycle_s", 50.0)
+    reference_cycle_s: float = _with_range("reference_cycle_s", 50.0, tune=(25, 150))
     progression_weight: float = with_default(PamscodParams, "progression_weight", 0.5)
     platoon_headway_s: float = with_default(PamscodParams, "platoon_headway_s", 1.0)
-    moving_platoons: int = with_default(PamscodParams, "moving_platoons", 10)
+    moving_platoons: int = _with_range("moving_platoons", 10, tune=(4, 14))
     headway_scale: float = with_default(PamscodParams, "headway_scale", 1.05)
-    lookahead_s: float = with_default(PamscodParams, "lookahead_s", 40.0)
+    lookahead_s: float = _with_range("lookahead_s", 40.0, tune=(20, 70))
     lost_s: float = with_default(PamscodParams, "lost_s", 1.0)
     clearing_cycles: float = with_default(PamscodParams, "clearing_cycles", 1.5)
