@@ -194,6 +194,13 @@ def test_sumo_chooses_among_the_best_trials_of_the_fast_engine_and_checks_the_wi
     assert training.load_run(tmp_path).screening_caution is None
 
 
+def test_trials_that_acted_alike_do_not_take_every_place_in_sumo():
+    search = {"x": {"choices": [0.2, 0.3]}, "y": None}  # y does nothing in this mode
+    trials = training.tune("tiny", bowl("scaled"), search=search, demand=0.5, engine="fast", trials=10, finalists=2)
+    assert (trials["param_x"] == 0.2).sum() > 1
+    assert sorted(trials["param_x"][trials["sumo_person_delay_s"].notna()]) == [0.2, 0.3, 0.9]
+
+
 def test_a_gain_that_only_the_fast_engine_shows_is_no_gain():
     trials = training.tune("tiny", bowl("mirage"), engine="fast", trials=12)
     assert trials["person_delay_s"].min() < 0.6 * trials["person_delay_s"][0]

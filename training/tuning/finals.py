@@ -28,7 +28,12 @@ def finalists(study: Study, costs: Mapping[int, Sequence[float]], goal: Goal, co
     by_label: dict[str, Trial] = {}
     for trial in (*(study.trials[number] for number in study.front[:1]), *spread, *ranked):
         by_label.setdefault(trial.policy, trial)
-    return [trial for label, trial in by_label.items() if label != defaults.policy][:count]
+    candidates = [trial for label, trial in by_label.items() if label != defaults.policy]
+    # Parameters that differ by less than the policy can act on give the very same episodes, and would in SUMO too.
+    first_with: dict[tuple[float, ...], Trial] = {}
+    for trial in (defaults, *candidates):
+        first_with.setdefault(tuple(trial.values.values()), trial)
+    return sorted(candidates, key=lambda trial: first_with[tuple(trial.values.values())] is not trial)[:count]
 
 
 class Finals:
