@@ -26,6 +26,20 @@ class Objective:
         self._release = weakref.finalize(self, resources.close)
 
     def __call__(self, params: Mapping[str, Any] | None = None, /, **more: Any) -> Any:
+        """Run the policy in every scored condition and on every seed. Episodes that it has run before are reused.
+
+        Args:
+            params: Values by parameter name. Those that are left out keep their defaults.
+            **more: The same as keywords, which go before ``params``.
+
+        Returns:
+            The objective: a float, or a tuple for two metrics.
+
+        Raises:
+            InputError: The policy refuses a name or a value.
+            EpisodesFailed: An episode was lost.
+            RuntimeError: The objective has been closed.
+        """
         bench, problem, session = self._bench, self._bench.problem, self._bench.session
         if not self._release.alive:
             raise RuntimeError("this objective has been closed")
@@ -45,6 +59,7 @@ class Objective:
         return values[0] if len(values) == 1 else values
 
     def close(self) -> None:
+        """End the workers. A ``with`` block does so as it ends."""
         self._release()
 
     def __enter__(self) -> Self:
