@@ -64,10 +64,13 @@ def pareto_front(study: Study, look: Look) -> Figure:
     _scatter(axes, study, lambda trial: trial.values[first], second, look)
     front = sorted((study.trials[n].values[first], study.trials[n].values[second], n) for n in study.front)
     axes.plot([x for x, _, _ in front], [y for _, y, _ in front], color=look.colour, label="Pareto front")
+    # The numbers go on the better side of the front, where there is no trial to hide them.
+    across, up = (1 if metric in HIGHER_IS_BETTER else -1 for metric in (first, second))
+    place: dict = {"xytext": (11 * across, 7 * up), "textcoords": "offset points", "ha": "center", "va": "center"}
     last = np.full(2, np.inf)
     for x, y, number in front:
         if (np.abs((x, y) - last) > 0.05 * np.array(axes.dataLim.size)).any():  # a closer number could not be read
-            axes.annotate(str(number), (x, y), (8, 6), textcoords="offset points", fontsize=8)
+            axes.annotate(str(number), (x, y), fontsize=8, **place)
             last = np.array((x, y))
     add_legend(figure)
     return figure
