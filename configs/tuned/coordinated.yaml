@@ -1,4 +1,4 @@
-# Trial 24 of the first 40 of configs/tune-coordinated.yaml, on the fast engine. These are the defaults.
+# The defaults: trial 24 of 40 on the fast engine, under the constraints of configs/tune-coordinated.yaml.
 version: 1
 policy: coordinated
 label: coordinated-tuned

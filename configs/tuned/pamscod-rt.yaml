@@ -1,4 +1,4 @@
-# Trial 14 of 16 on 'speedway'.
+# Trial 14 of 16 on 'speedway', with version 0.2.0.
 # The gain is not shown to be real: on 3 fresh seeds it cannot be told from noise.
 # person_delay_s: 13.46 with the defaults, 13.36 with the winner (-0.8%, 95% interval of the difference -0.78 to +0.58).
 version: 1

@@ -19,6 +19,8 @@ from training.tuning.redraw import redrawn
 ROOT = Path(__file__).parents[2]
 FIXTURES = ROOT / "tests/fixtures"
 
+pytestmark = pytest.mark.usefixtures("warm_workers")
+
 
 def test_a_part_has_the_counts_and_the_buses_of_its_signals():
     def passing(scenario):
