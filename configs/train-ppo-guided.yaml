@@ -1,20 +1,18 @@
 # The shipped `ppo-guided`: it imitates pamscod-rt, then learns on by reinforcement.
 #   pamscod train configs/train-ppo-guided.yaml --out runs/ppo-guided
-version: 1
+version: 2
 scenario: speedway
 algorithm: ppo
+engine: fast
 imitate: pamscod-rt
-imitation_steps: 115200
-steps: 96000
-checkpoint_steps: 48000
-learning_rate: 0.0001  # at four times this, reinforcement undid part of what imitation had taught
-entropy: 0
-# Long episodes and a long view, or it never learns what a short cycle costs in congestion.
-episode_s: 900
-gamma: 0.985
-random_corridors: 0.55
-demand: [0.5, 1.35]
-penetration: [0.1, 1.0]
-validation:
-  demand: [0.5, 1.2]
-  duration: 900
+imitation_steps: 400000
+steps: 6000000
+checkpoint_steps: 2000000
+envs: 40
+random_corridors: 0.7
+random_sensing: 0.12
+learning_rate: 0.001
+entropy: 0.005
+epochs: 1
+hidden: [64, 64]
+validation: {demand: [0.75], duration: 300, warmup: 100}  # only a check: the last checkpoint is shipped

@@ -1,13 +1,14 @@
 # The shipped `ppo`: reinforcement alone.   pamscod train configs/train-ppo.yaml --out runs/ppo
-version: 1
+version: 2
 scenario: speedway
 algorithm: ppo
-steps: 576000
-checkpoint_steps: 96000
-random_corridors: 0.8
-demand: [0.4, 1.25]
-penetration: [0.1, 1.0]
-validation:
-  scenarios: [speedway, cologne3]
-  demand: [0.5, 1.1]
-  duration: 500
+engine: fast
+steps: 17280000
+checkpoint_steps: 2160000
+envs: 40
+random_corridors: 0.7
+random_sensing: 0.12
+learning_rate: 0.003
+epochs: 1
+hidden: [64, 64]
+validation: {demand: [0.75], duration: 300, warmup: 100}  # only a check: the last checkpoint is shipped

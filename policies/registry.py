@@ -24,6 +24,7 @@ BUILT_IN = {
     "pamscod-rt": "policies.realtime.policy:PamscodRt",
     "ppo": "policies.learned.policy:Ppo",
     "ppo-guided": "policies.learned.policy:PpoGuided",
+    "mplight": "policies.learned.policy:Mplight",
     "native": "policies.baselines.checks:Native",
     "random": "policies.baselines.checks:Random",
 }
@@ -46,6 +47,17 @@ def check_parameters(model: type[Parameters], owner: str, values: dict[str, Any]
 
 
 def make_policy(name: str, /, **parameters: Any) -> Policy:
-    """A built-in policy, such as ``make_policy("actuated", passage_scale=1.5)``."""
+    """Make a built-in policy, such as ``make_policy("actuated", passage_scale=1.5)``.
+
+    Args:
+        name: Its name, as ``--policy`` takes it.
+        **parameters: Settings that are to differ from its defaults.
+
+    Returns:
+        A new policy, ready for ``reset``.
+
+    Raises:
+        InputError: There is no such policy, or a parameter is unknown or out of bounds.
+    """
     kind = policy_class(name)
     return kind(check_parameters(kind.Params, name, parameters))

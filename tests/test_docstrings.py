@@ -18,7 +18,6 @@ ROOT = Path(__file__).parents[1]
 PACKAGES = ("pamscod_env", "policies", "training")
 WHOLLY_PUBLIC = ("policies.base", "training.api")
 PENDING = (
-    "policies.registry.make_policy",
     "training.execution.",
     "training.storage.folder.",
     "training.storage.formats.",

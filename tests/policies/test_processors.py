@@ -13,7 +13,7 @@ import pytest
 
 from pamscod_env import ArterialEnv
 from policies import make_policy, portable
-from policies.learned.features import Features
+from policies.learned.by_phase.features import Features
 from policies.registry import BUILT_IN
 from training.episode import run_episode
 
@@ -50,9 +50,9 @@ def fingerprints():
     policy = make_policy("ppo")
     with ArterialEnv("speedway", engine="fast") as env:
         env.reset(seed=1000)
-        features = Features(env.site)
-        rows = np.array([features(env.step([0] * 8)[0]) for _ in range(100)])
-    found["features"], found["scores"] = digest(rows), digest(policy.scorer.scores(rows))
+        features = Features(env.site, 1)
+        rows = np.concatenate([features(env.step([0] * 8)[0]) for _ in range(100)])
+    found["features"], found["scores"] = digest(rows), digest(policy.agent.scorer.scores(*features.shape.split(rows)))
 
     values = np.random.default_rng(0).random((64, 64))
     found["control"] = digest(values @ values, np.exp(values), np.tanh(values.astype(np.float32)))

@@ -57,7 +57,7 @@ def test_a_study_searches_on_it_and_leaves_the_verdict_to_sumo(tmp_path):
 
 
 def test_training_learns_on_it_and_validates_in_sumo(tmp_path):
-    settings = {"steps": 200, "episode_s": 60, "validation": SHORT}
+    settings = {"steps": 200, "episode_s": 60, "random_corridors": 0, "validation": SHORT}
     for engine in ("sumo", "fast"):
         training.train("tiny", out=tmp_path / engine, engine=engine, **settings)
     sumo, fast = (json.loads((tmp_path / engine / "training.json").read_text()) for engine in ("sumo", "fast"))

@@ -1,50 +1,48 @@
 """``pamscod train`` with a tiny budget, and what it leaves."""
 
 import json
-import shutil
 import subprocess
 import sys
-from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
 import pytest
+import torch
 import yaml
 from run_helpers import SHORT, pamscod
 from stable_baselines3 import DQN, PPO
 
 import training
 from pamscod_env import InputError, load_scenario
-from policies import make_policy
-from policies.learned.network import Scorer
+from policies.learned.policy import read_agent
+from policies.learned.weights import Weights
+from training.learning.algorithms import network_of
 from training.learning.config import TrainingConfig
 from training.learning.envs import SignalVecEnv
 from training.learning.run import TrainingRun
 
 TINY = {"steps": 240, "checkpoint_steps": 120, "episode_s": 100, "validation": {"duration": 60, "warmup": 0}}
-FIXTURE = Path(__file__).parents[1] / "fixtures" / "training-v1"
 
 
 def weights(folder, name="checkpoints/0001.npz"):
-    return np.concatenate([w.ravel() for w, _ in Scorer.from_bytes((folder / name).read_bytes()).layers])
+    return np.concatenate([w.ravel() for w, _ in Weights.from_bytes((folder / name).read_bytes()).layers])
 
 
-def states(steps=40):
-    env = SignalVecEnv(load_scenario("tiny"), TrainingConfig())
-    env.seed(1)
-    rows = [env.reset(), *(env.step(np.array([step // 5 % 8] * 2))[0] for step in range(steps))]
+def states(config, steps=60):
+    env = SignalVecEnv(load_scenario("tiny"), config.settled(2))
+    found = [env.reset(), *(env.step(np.array([step // 15 % 8] * 2))[0] for step in range(steps))]
     env.close()
-    return np.concatenate(rows)
+    return np.concatenate(found), env.shape
 
 
-@pytest.mark.parametrize(("algorithm", "kind"), [("ppo", PPO), ("dqn", DQN)])
+@pytest.mark.parametrize(("algorithm", "kind"), [("ppo", PPO), ("dqn", DQN), ("mplight", DQN)])
 def test_one_seed_gives_one_result_also_after_an_interruption(tmp_path, algorithm, kind):
     def stop_halfway(steps, done=[]):  # noqa: B006
         done.append(steps)
         if sum(done) > 180:
             raise KeyboardInterrupt
 
-    config, tiny = TrainingConfig(algorithm=algorithm, **TINY), load_scenario("tiny")
+    config, tiny = TrainingConfig(algorithm=algorithm, engine="fast", random_corridors=0, **TINY), load_scenario("tiny")
     TrainingRun(config, tmp_path / "whole", tiny, []).run(lambda _: None)
     with pytest.raises(KeyboardInterrupt):
         TrainingRun(config, tmp_path / "broken", tiny, []).run(stop_halfway)
@@ -53,10 +51,15 @@ def test_one_seed_gives_one_result_also_after_an_interruption(tmp_path, algorith
     assert (weights(tmp_path / "broken") == weights(tmp_path / "whole")).all()
     assert (weights(tmp_path / "whole") != weights(tmp_path / "whole", "checkpoints/0000.npz")).any()
 
-    rows = states()
-    chosen = Scorer.from_bytes((tmp_path / "whole/policy.npz").read_bytes()).choose(rows)
-    assert (chosen == kind.load(tmp_path / "whole/model.zip").predict(rows, deterministic=True)[0]).all()
-    assert len(set(chosen)) > 2
+    rows, shape = states(config)
+    agent, model = read_agent((tmp_path / "whole/policy.npz").read_bytes()), kind.load(tmp_path / "whole/model.zip")
+    is_mplight, network = algorithm == "mplight", network_of(model)
+    ours = agent.values(rows, shape) if is_mplight else agent.scorer.scores(*shape.split(rows))
+    theirs = (network if is_mplight else network.forward_actor)(torch.from_numpy(rows)).detach().numpy()
+    assert np.isfinite(ours).sum() > 2 * len(rows)
+    assert ours[np.isfinite(ours)] == pytest.approx(theirs[np.isfinite(ours)], abs=1e-4)
+    chosen = model.predict(rows, deterministic=True)[0]
+    assert ours[np.arange(len(rows)), chosen] == pytest.approx(ours.max(axis=1), abs=1e-4)
 
 
 def test_the_command_trains_a_policy_that_compare_runs_elsewhere(tmp_path, capsys):
@@ -76,6 +79,7 @@ def test_the_command_trains_a_policy_that_compare_runs_elsewhere(tmp_path, capsy
 
 def test_imitation_copies_the_teacher(tmp_path):
     settings = TINY | {"steps": 2, "episode_s": 300, "validation": {"duration": 300, "warmup": 0}}
+    settings |= {"engine": "fast", "random_corridors": 0}
     untaught = training.train("tiny", out=tmp_path / "untaught", **settings)
     taught = training.train("tiny", out=tmp_path / "taught", imitate="max-pressure", imitation_steps=2400, **settings)
     assert taught["steps"][0] == 2400
@@ -95,26 +99,14 @@ def test_a_users_own_model_is_compared_where_it_fits(tmp_path):
         training.compare("cologne3", tmp_path / "mine.zip", seeds=1, jobs=1, **SHORT)
 
 
-@pytest.mark.parametrize("name", ["ppo", "ppo-guided"])
-def test_the_shipped_policies_run_without_pytorch_and_control_well(name):
+def test_the_shipped_policies_run_without_pytorch_and_control_well():
     code = (
         "import sys; from policies import make_policy; from training.episode import run_episode;"
-        f"results = [run_episode(make_policy(p), 'tiny', 0, warmup=0) for p in ({name!r}, 'actuated')];"
+        "names = 'ppo', 'ppo-guided', 'mplight', 'actuated';"
+        "results = [run_episode(make_policy(name), 'tiny', 0, warmup=0) for name in names];"
         "print(*(result.metrics['person_delay_s'] for result in results));"
         "assert 'torch' not in sys.modules"
     )
-    learned, actuated = map(float, subprocess.check_output([sys.executable, "-c", code], text=True).split())
-    assert learned < 1.1 * actuated
-
-
-def test_a_training_folder_of_format_1_opens(tmp_path):
-    out = shutil.copytree(FIXTURE, tmp_path / "agent")
-    assert pamscod("report", out) == 0
-    chosen = Scorer.from_bytes((out / "policy.npz").read_bytes()).choose(states())
-    assert chosen.tolist() == json.loads((out / "expected.json").read_text())
-
-
-@pytest.mark.parametrize("data", [b"", b"PK\x05\x06" + bytes(18), Scorer(((np.ones((3, 1)), np.ones(1)),)).to_bytes()])
-def test_broken_weights_are_refused(data):
-    with pytest.raises(InputError, match="not a policy"):
-        type(make_policy("ppo")).from_bytes(data)
+    *ours, mplight, actuated = map(float, subprocess.check_output([sys.executable, "-c", code], text=True).split())
+    assert max(ours) < actuated
+    assert mplight < 1.5 * actuated

@@ -11,7 +11,7 @@ def command(
     source: Annotated[
         str, Argument(metavar="[SCENARIO | CONFIG.yaml]", help="A scenario as for compare, or a training file.")
     ] = "speedway",
-    algorithm: Annotated[str | None, Option(metavar="ppo|dqn", help="Default ppo.")] = None,
+    algorithm: Annotated[str | None, Option(metavar="ppo|dqn|mplight", help="Default ppo.")] = None,
     engine: Annotated[
         str | None, Option(metavar="sumo|fast", help="To learn on; validation is in SUMO. Default sumo.")
     ] = None,
@@ -19,9 +19,12 @@ def command(
         str | None, Option(metavar="S", help="ideal, v2x, phone, commercial or a sensing .yaml. Default ideal.")
     ] = None,
     pedestrians: Annotated[bool | None, Option("--pedestrians", help="Simulate the persons of a .sumocfg.")] = None,
-    steps: Annotated[int | None, Option(metavar="N", help="Decisions, over all signals. Default 200000.")] = None,
+    steps: Annotated[
+        int | None,
+        Option(metavar="N", help="Decisions, over all signals. Default 200,000 in SUMO, 2.4 million on fast."),
+    ] = None,
     seed: Annotated[int | None, Option(metavar="S", help="From 1000 up. Default 1000.")] = None,
-    envs: Annotated[int | None, Option(metavar="N", help="Simulations side by side. Default 1.")] = None,
+    envs: Annotated[int | None, Option(metavar="N", help="Simulations side by side. Default 1 in SUMO.")] = None,
     imitate: Annotated[str | None, Option(metavar="P", help="Start by copying a policy, such as pamscod-rt.")] = None,
 ) -> None:
     """Train one network for all signals; 'pamscod compare --policy DIR' runs it."""

@@ -37,6 +37,42 @@ def random_corridor(rng: np.random.Generator, signals: int) -> CorridorSpec:
     )
 
 
+def varied_corridor(rng: np.random.Generator, signals: int) -> CorridorSpec:
+    """A ``random_corridor`` with drivers of its own, and perhaps with pedestrians, or with the lanes of an old town."""
+    street = random_corridor(rng, signals).model_dump(exclude_unset=True)
+    street["car"] = {
+        "tau_s": rng.uniform(1.0, 1.3),
+        "sigma": rng.uniform(0.3, 0.7),
+        "accel_mps2": rng.uniform(2.0, 3.0),
+        "min_gap_m": rng.uniform(1.5, 2.8),
+    }
+    has_pedestrians, is_old_town = rng.random() < 0.25, rng.random() < 0.35
+    for junction in street["signals"]:
+        if has_pedestrians and "SB" in junction["approaches"] and rng.random() < 0.7:
+            people_pph = np.exp(rng.uniform(np.log(5), np.log(150)))
+            junction["crosswalks"] = {side: {"pph": people_pph} for side in ("north", "south", "east", "west")}
+            for approach in junction["approaches"].values():  # the crossings take time from the vehicles
+                approach["through"]["vph"] = [0.8 * approach["through"]["vph"][0]]
+        if is_old_town:
+            junction["position_m"] = round(0.65 * junction["position_m"])
+            for approach in junction["approaches"].values():
+                _narrow(rng, approach)
+    if is_old_town:
+        street["speed_kph"] = rng.uniform(35, 50)
+    return CorridorSpec.model_validate(street)
+
+
+def _narrow(rng: np.random.Generator, approach: dict[str, Any]) -> None:
+    """Lighter traffic, and a left turn that may give way in the through lane."""
+    for turn in approach.keys() & {"left", "through", "right"}:
+        approach[turn]["vph"] = [0.65 * approach[turn]["vph"][0]]
+    lanes = list(approach["lanes"])
+    left = approach.get("left", {})
+    if lanes[0] == "L" and "T" in lanes[1] and (left.get("permitted") or "phase" not in left) and rng.random() < 0.6:
+        approach["lanes"] = ["L" + lanes[1], *lanes[2:]]
+        del left["bay_m"]
+
+
 def _junction(rng: np.random.Generator, main_lanes: int, through_vph: dict[str, float]) -> dict[str, Any]:
     is_tee, is_staged = rng.random() < 0.25, rng.random() < 0.3
     main_lefts, cross_lefts = rng.choice(["protected", "both", "permitted"], 2, p=[0.45, 0.25, 0.3])

@@ -1,63 +1,83 @@
 """A start for PPO: copy another policy, on the states that the pupil itself gets into (DAgger)."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import torch
 from stable_baselines3 import PPO
 from torch.nn import functional
 
+from policies.learned.by_phase.features import IS_ALLOWED, IS_HOLD
+from training.learning.algorithms import network_of, trace_decay
 from training.learning.config import TrainingConfig
 from training.learning.envs import SignalVecEnv
-from training.learning.models import export, request_network
 
 _TEACHER_DRIVES = (1.0, 0.7, 0.4, 0.0)
 """In each round, the share of decisions that the teacher carries out."""
-_EPOCHS = 8
-_BATCH = 256
-_LOOK_AHEAD = 0.9
-"""The weight of the next return against the next value, as in PPO's own targets."""
+_EPOCHS, _BATCH, _RATE = 4, 512, 3e-3
+_LEAST_UPDATES = 300
+"""In a round, so that a short lesson is learned too."""
 
 
 def imitate(model: PPO, env: SignalVecEnv, config: TrainingConfig, advance: Callable[[int], None]) -> None:
     """Fit the scores to the teacher's requests, and the value to the rewards, so that PPO starts with a critic."""
-    network, rng = request_network(model), np.random.default_rng(config.seed)
-    optimiser = torch.optim.Adam(network.parameters(), lr=2e-3)
-    env.env_method("teach", True)
-    env.seed(config.seed)
-    rows = env.reset()
-    history: list[tuple[np.ndarray, ...]] = []
-    for share in _TEACHER_DRIVES:
-        pupil = export(model)
-        for _ in range(max(config.imitation_steps // env.num_envs // len(_TEACHER_DRIVES), 2)):
-            advice = np.concatenate(env.env_method("advice"))
-            following, rewards, ended, _ = env.step(
-                np.where(rng.random(len(advice)) < share, advice, pupil.choose(rows))
-            )
-            history.append((rows, advice, rewards, ended))
-            rows = np.asarray(following)
-            advance(env.num_envs)
-        states, labels, rewards, ended = (np.stack(column) for column in zip(*history, strict=True))
-        inputs, targets = torch.from_numpy(states).flatten(0, 1), torch.from_numpy(labels).flatten()
-        for epoch in range(_EPOCHS):
-            optimiser.param_groups[0]["lr"] = 2e-3 * (1 - epoch / _EPOCHS)
+    network, rng = network_of(model), np.random.default_rng(config.seed)
+    optimiser = torch.optim.Adam(network.parameters(), lr=_RATE, fused=True)
+    per_round = max(config.imitation_steps // env.num_envs // len(_TEACHER_DRIVES), 2)
+    env.is_taught = True
+    now = env.reset()
+    # [step, signal]
+    shape = (per_round * len(_TEACHER_DRIVES), env.num_envs)
+    states, labels = np.zeros((*shape, now.shape[1]), np.float32), np.zeros(shape, np.int64)
+    rewards, ended = np.zeros(shape, np.float32), np.zeros(shape, bool)
+    for number, share in enumerate(_TEACHER_DRIVES):
+        end = (number + 1) * per_round
+        for step in range(number * per_round, end):
+            states[step], labels[step] = now, _effective(env.advice(), env.shape.split(now)[1])
             with torch.no_grad():
-                values = torch.cat([network.forward_critic(part) for part in inputs.split(4096)]).numpy()
-            returns = torch.from_numpy(_returns(rewards, values.reshape(rewards.shape), ended, config.gamma)).flatten()
-            for batch in torch.randperm(len(inputs)).split(_BATCH):
-                scores, value = network(inputs[batch])
-                loss = functional.cross_entropy(scores, targets[batch]) + functional.mse_loss(
-                    value[:, 0], returns[batch]
-                )
-                optimiser.zero_grad()
-                loss.backward()
-                optimiser.step()
-    env.env_method("teach", False)
+                own = network.forward_actor(torch.from_numpy(now)).argmax(dim=1).numpy()
+            env.step_async(np.where(rng.random(env.num_envs) < share, labels[step], own))
+            now, rewards[step], ended[step], _ = env.step_wait()
+            advance(env.num_envs)
+        _fit(network, optimiser, config, states[:end], labels[:end], rewards[:end], ended[:end])
+    env.is_taught = False
 
 
-def _returns(rewards: np.ndarray, values: np.ndarray, ended: np.ndarray, gamma: float) -> np.ndarray:
-    returns = values.copy()
+def _effective(advice: np.ndarray, requests: np.ndarray) -> np.ndarray:
+    """A request that can have no effect is a hold."""
+    is_allowed = requests[np.arange(len(advice)), advice, IS_ALLOWED] > 0
+    return np.where(is_allowed, advice, requests[:, :, IS_HOLD].argmax(axis=1))
+
+
+def _fit(
+    network: Any,
+    optimiser: torch.optim.Optimizer,
+    config: TrainingConfig,
+    states: np.ndarray,
+    labels: np.ndarray,
+    rewards: np.ndarray,
+    ended: np.ndarray,
+) -> None:
+    inputs, targets = torch.from_numpy(states).flatten(0, 1), torch.from_numpy(labels).flatten()
+    epochs = max(_EPOCHS, min(_LEAST_UPDATES * _BATCH // len(inputs), 10 * _EPOCHS))
+    for epoch in range(epochs):
+        optimiser.param_groups[0]["lr"] = _RATE * (1 - epoch / epochs)
+        with torch.no_grad():
+            values = torch.cat([network.forward_critic(part) for part in inputs.split(2048)]).numpy()
+        returns = torch.from_numpy(_returns(rewards, values.reshape(rewards.shape), ended, config)).flatten()
+        for batch in torch.randperm(len(inputs)).split(_BATCH):
+            scores, value = network(inputs[batch])
+            loss = functional.cross_entropy(scores, targets[batch]) + functional.huber_loss(value[:, 0], returns[batch])
+            optimiser.zero_grad()
+            loss.backward()
+            optimiser.step()
+
+
+def _returns(rewards: np.ndarray, values: np.ndarray, ended: np.ndarray, config: TrainingConfig) -> np.ndarray:
+    """PPO's own targets for the critic."""
+    returns, decay = values.copy(), trace_decay(config)
     for step in reversed(range(len(rewards) - 1)):
-        onward = _LOOK_AHEAD * returns[step + 1] + (1 - _LOOK_AHEAD) * values[step + 1]
-        returns[step] = rewards[step] + gamma * np.where(ended[step], values[step], onward)
+        onward = decay * returns[step + 1] + (1 - decay) * values[step + 1]
+        returns[step] = rewards[step] + config.gamma * np.where(ended[step], values[step], onward)
     return returns

@@ -6,6 +6,7 @@ its own seed, so an interrupted run ends exactly like an unbroken one.
 
 import io
 import json
+import math
 import pickle
 import threading
 import time
@@ -19,7 +20,7 @@ import numpy as np
 import torch
 from stable_baselines3 import DQN, PPO
 from stable_baselines3.common.callbacks import ConvertCallback
-from stable_baselines3.common.utils import ConstantSchedule
+from stable_baselines3.common.utils import LinearSchedule
 
 from pamscod_env import InputError, Scenario
 from pamscod_env.envs.arterial import FIRST_TRAINING_SEED
@@ -27,20 +28,21 @@ from pamscod_env.files import write_atomic
 from policies import Policy, make_policy
 from policies.learned.policy import TrainedPolicy
 from training.episode import run_episode
+from training.learning.algorithms import export, new_model
 from training.learning.checkpoints import MODEL, REPLAY, WEIGHTS, checkpoint_file, is_intact
 from training.learning.config import TrainingConfig
 from training.learning.envs import SignalVecEnv
 from training.learning.imitation import imitate
-from training.learning.models import export, new_model
+from training.report.learning import TRAINING_FORMAT, TRAINING_STATE
 from training.storage.lock import locked
 from training.storage.own_files import REPORT_FILES, OwnFiles
 from training.storage.records import csv_text
 from training.versions import CODE, DECISIVE_IN_TRAINING, first_difference, package_versions
 
-FORMAT_VERSION = 1
-STATE = "training.json"
 _LATER_KEYS = TrainingConfig().model_dump(mode="json", include={"engine", "sensing", "pedestrians"})
 """Their defaults are how a run was made before they existed."""
+_LAST_RATE = 0.05
+"""The learning rate ends at this share of its start."""
 _STATE_KINDS = {"config": dict, "scenarios": list, "packages": dict, "curve": list, "actuated": list}
 _CURVE_KEYS = ("steps", "person_delay_s", "actuated_person_delay_s", "relative_delay", "wall_s")
 _TRAINING = threading.Lock()
@@ -56,17 +58,19 @@ class TrainingRun:
         validation: list[Scenario],
         warn: Callable[[str], None] = warnings.warn,
     ) -> None:
+        self._given = config.model_fields_set
+        config = config.settled(len(scenario.site.signals))
         self.config, self.folder = config, folder
         self._warn, self._files = warn, OwnFiles(folder, warn)
         if config.imitate:
             make_policy(config.imitate)
         self._scenario, self._validation = scenario, validation or [scenario]
-        self.total_steps = config.steps + (config.imitation_steps if config.imitate else 0)
+        self.total_steps = planned_steps(dict(config))
         self.curve: list[dict[str, Any]] = []
 
     def run(self, advance: Callable[[int], None]) -> None:
         """Train, or go on training. ``advance`` is told of steps as they are done."""
-        if self.folder.is_dir() and not (self.folder / STATE).exists():
+        if self.folder.is_dir() and not (self.folder / TRAINING_STATE).exists():
             self._require_empty()
         with _TRAINING, locked(self.folder):
             self._open()
@@ -95,14 +99,14 @@ class TrainingRun:
 
     def _open(self) -> None:
         self._state: dict[str, Any] = {
-            "version": FORMAT_VERSION,
+            "version": TRAINING_FORMAT,
             "config": self.config.model_dump(mode="json"),
             "scenarios": [scenario.fingerprint for scenario in (self._scenario, *self._validation)],
             "notes": self._scenario.notes,
             "packages": package_versions(),
             "curve": self.curve,
         }
-        path = self.folder / STATE
+        path = self.folder / TRAINING_STATE
         if not path.exists() or not self._take_up(read_state(self.folder)):
             self._state["actuated"] = self._validate(make_policy("actuated"))
             write_atomic(path, json.dumps(self._state, indent=1))
@@ -113,10 +117,14 @@ class TrainingRun:
             key for key, value in (_LATER_KEYS | stored["config"]).items() if self._state["config"].get(key) != value
         ]
         changed = [key for key in changed if key != "scenario"]  # its content counts, not the path to it
+        if stored["version"] < TRAINING_FORMAT:  # defaults have changed since, so only what is asked for counts
+            changed = [key for key in changed if key in self._given - {"version"}]
+            self.total_steps = planned_steps(stored["config"])
         if changed or stored["scenarios"] != self._state["scenarios"]:
             what = ", ".join(changed) or "scenario file"
             raise InputError(f"{self.folder}: holds a run with another {what}; choose another --out")
         if not stored["curve"]:
+            self.total_steps = planned_steps(self._state["config"])
             return False
         difference = first_difference(stored["packages"], self._state["packages"], DECISIVE_IN_TRAINING)
         self._state, self.curve = stored, stored["curve"]
@@ -137,7 +145,7 @@ class TrainingRun:
             needed = [(self.best, WEIGHTS), (self.best, MODEL)]
             if not self._is_finished:
                 last = len(self.curve) - 1
-                needed += [(last, MODEL), (last, REPLAY)] if self.config.algorithm == "dqn" else [(last, MODEL)]
+                needed += [(last, MODEL), (last, REPLAY)] if self.config.algorithm != "ppo" else [(last, MODEL)]
             elif is_intact(self.folder / "policy.npz"):
                 break  # The result stands, also if the checkpoints were cleared away.
             damaged = next((pair for pair in needed if not is_intact(self._checkpoint(*pair))), None)
@@ -180,20 +188,29 @@ class TrainingRun:
             imitate(model, env, config, advance)
             done = config.imitation_steps
         else:
-            model.lr_schedule = ConstantSchedule(config.learning_rate * (0.1 + 0.9 * left / config.steps))
-            model.learn(min(config.checkpoint_steps, left), ConvertCallback(on_step))
+            length = min(config.checkpoint_steps, left)
+            model.lr_schedule = LinearSchedule(self._rate(left), self._rate(left - length), 1)
+            if isinstance(model, PPO):
+                model.ent_coef *= math.sqrt(self._rate(left - length // 2) / config.learning_rate)
+            model.learn(length, ConvertCallback(on_step))
             done += model.num_timesteps
-        env.env_method("close")  # frees libsumo for the validation episodes
+        env.end_episodes()  # frees libsumo for the validation episodes
         self._save(model, number, done, started)
 
+    def _rate(self, steps_left: int) -> float:
+        return self.config.learning_rate * (_LAST_RATE + (1 - _LAST_RATE) * steps_left / self.config.steps)
+
     def _save(self, model: PPO | DQN, number: int, steps: int, started: float) -> None:
-        scorer, buffer = export(model), io.BytesIO()
+        weights, buffer = export(model, self.config).to_bytes(), io.BytesIO()
         model.save(buffer)
         write_atomic(self._checkpoint(number, MODEL), buffer.getvalue())
-        write_atomic(self._checkpoint(number, WEIGHTS), scorer.to_bytes())
+        write_atomic(self._checkpoint(number, WEIGHTS), weights)
         if isinstance(model, DQN):
             write_atomic(self._checkpoint(number, REPLAY), pickle.dumps(model.replay_buffer))
-        delays, actuated = np.array(self._validate(TrainedPolicy(scorer))), np.array(self._state["actuated"])
+        delays, actuated = (
+            np.array(self._validate(TrainedPolicy.from_bytes(weights))),
+            np.array(self._state["actuated"]),
+        )
         self.curve.append(
             {
                 "steps": steps,
@@ -204,7 +221,7 @@ class TrainingRun:
             }
         )
         self._files.remove(*REPORT_FILES)  # of an earlier, shorter curve
-        write_atomic(self.folder / STATE, json.dumps(self._state, indent=1))
+        write_atomic(self.folder / TRAINING_STATE, json.dumps(self._state, indent=1))
         self._checkpoint(number - 1, REPLAY).unlink(missing_ok=True)
         self._publish()
 
@@ -222,14 +239,19 @@ class TrainingRun:
         self._files.write("curve.csv", csv_text(list(self.curve[0]), self.curve))
 
 
+def planned_steps(config: dict[str, Any]) -> int:
+    """Those of imitation and of reinforcement together."""
+    return config["steps"] + (config["imitation_steps"] if config["imitate"] else 0)
+
+
 def read_state(folder: Path) -> dict[str, Any]:
-    path = folder / STATE
+    path = folder / TRAINING_STATE
     try:
         state = json.loads(path.read_text(encoding="utf-8"))
         found = state["version"]
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise InputError(f"{path}: cannot be read as a training run ({error})") from None
-    if found != FORMAT_VERSION:
+    if found not in range(1, TRAINING_FORMAT + 1):
         raise InputError(f"{path}: format {found} needs a newer pamscod")
     for key, kind in _STATE_KINDS.items():
         if not isinstance(state.get(key), kind):

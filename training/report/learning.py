@@ -13,7 +13,7 @@ from training.report.reproduce import versions_table
 from training.report.search_figures import learning_curve
 from training.report.style import policy_looks
 
-TRAINING_STATE = "training.json"
+TRAINING_STATE, TRAINING_FORMAT = "training.json", 2
 
 
 class _Checkpoint(BaseModel):
@@ -27,6 +27,7 @@ class _Checkpoint(BaseModel):
 class TrainingState(BaseModel):
     """What a report needs of ``training.json``."""
 
+    version: int = TRAINING_FORMAT
     config: dict[str, Any]
     packages: dict[str, str]
     curve: list[_Checkpoint]

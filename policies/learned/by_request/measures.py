@@ -1,4 +1,4 @@
-"""The measures of traffic on each movement that the learned policies see. The shipped weights depend on every value."""
+"""The measures of traffic on each movement that version 1 sees. Trained weights depend on every value."""
 
 import numpy as np
 from numpy.typing import NDArray

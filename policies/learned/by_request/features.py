@@ -12,7 +12,7 @@ from pamscod_env import NO_PHASE, Observation, Site
 from pamscod_env.signals.changes import change_table
 from policies import portable
 from policies.crossings import Crossings
-from policies.learned.measures import MEASURES, Measures
+from policies.learned.by_request.measures import MEASURES, Measures
 from policies.status import SignalStatus, read_status
 
 Floats = NDArray[np.float32]

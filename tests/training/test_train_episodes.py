@@ -1,0 +1,112 @@
+"""What a learner is shown: the draws of its episodes, its features and its rewards."""
+
+import numpy as np
+import pytest
+
+from pamscod_env import ArterialEnv, load_scenario
+from pamscod_env.scenario.corridor.build import check_corridor
+from policies.learned import mplight
+from policies.learned.by_phase import features, measures
+from policies.learned.by_phase.network import WORTHS, worths_counted
+from policies.probes import Probes
+from training.learning.config import TrainingConfig
+from training.learning.corridors import varied_corridor
+from training.learning.envs import SignalVecEnv
+from training.learning.episodes import FIRST_TRAFFIC_SEED, Episodes
+from training.learning.tap import Tap
+
+FAST = {"engine": "fast", "random_corridors": 0}
+
+
+def test_the_quick_reader_gives_what_the_sensors_do(monkeypatch):
+    def trajectory():
+        config = TrainingConfig(envs=3, episode_s=90, random_sensing=0, **FAST).settled(8)
+        env, rng = SignalVecEnv(load_scenario("speedway"), config), np.random.default_rng(0)
+        env.reset()
+        steps = [env.step(rng.integers(8, size=24))[:3] for _ in range(120)]
+        return [np.array(column) for column in zip(*steps, strict=True)]
+
+    reads = []
+    monkeypatch.setattr(Tap, "read", lambda tap, totals, read=Tap.read: reads.append(1) or read(tap, totals))
+    quick = trajectory()
+    assert len(reads) > 360
+    monkeypatch.setattr(Tap, "fits", lambda episode: False)
+    for ours, theirs in zip(quick, trajectory(), strict=True):
+        assert np.array_equal(ours, theirs)
+
+
+def test_episodes_vary_in_demand_probes_and_sensing():
+    episodes, rng = Episodes(load_scenario("tiny"), TrainingConfig(**FAST).settled(2)), np.random.default_rng(0)
+    setups, _, seeds = zip(*(episodes.draw(rng, features.SENSORS) for _ in range(200)), strict=True)
+    settings = [setup.settings for setup in setups]
+    assert {each.sensing.name for each in settings} == {"ideal", "v2x", "phone", "commercial", "stuck"}
+    assert min(each.penetration for each in settings) < 0.1
+    assert max(each.demand for each in settings) > 1.25
+    assert min(seeds) >= FIRST_TRAFFIC_SEED
+
+
+def test_drawn_corridors_are_valid_and_vary_in_drivers_pedestrians_and_lanes():
+    streets = [varied_corridor(np.random.default_rng(seed), 3) for seed in range(60)]
+    walks = [any(signal.crosswalks for signal in check_corridor(street).signals) for street in streets]
+    assert 5 < sum(walks) < 30
+    assert len({street.car.tau_s for street in streets}) == len(streets)
+    assert any("LT" in a.lanes for street in streets for signal in street.signals for a in signal.approaches.values())
+
+
+def test_what_is_given_overrides_the_engines_defaults():
+    usual, own = (
+        TrainingConfig(engine="fast").settled(8),
+        TrainingConfig(engine="fast", envs=3, sensing="v2x").settled(8),
+    )
+    assert (usual.envs, usual.random_sensing, own.envs, own.random_sensing) == (24, 0.2, 3, 0)
+    assert TrainingConfig(**usual.model_dump(mode="json")).settled(8) == usual  # as a report gives it, to train again
+
+
+def held_on_red(make, seconds=100, **settings):
+    """The last observation of ``tiny`` with 2+6 held, and what ``make(site)`` has made of it."""
+    with ArterialEnv("tiny", engine="fast", warmup=0, **settings) as env:
+        env.reset(seed=1000)
+        reader = make(env.site)
+        for _ in range(seconds):
+            observation = env.step([3, 3])[0]
+            flat = reader(observation)
+    return env.site, observation, reader, flat
+
+
+def test_a_phase_on_red_shows_the_probes_that_queue_for_it():
+    site, observation, reader, flat = held_on_red(lambda site: features.Features(site, 1), seconds=40, demand=2)
+    phases, probes = reader.shape.split(flat)[0], Probes.read(observation)
+    queued = np.bincount(np.array(site.movement_phase)[probes.movement], probes.queued(2), 16).reshape(2, 8)
+    is_beyond = phases[:, :, features.IS_BEYOND] > 0
+    assert queued[is_beyond].sum() > 3
+    assert features.uncompressed(phases[:, :, measures.QUEUED])[is_beyond] == pytest.approx(queued[is_beyond], abs=1e-4)
+
+
+def test_without_probes_the_detectors_still_show_a_queue():
+    _, _, reader, flat = held_on_red(lambda site: features.Features(site, 1), seconds=40, demand=2, penetration=0)
+    phases = reader.shape.split(flat)[0]
+    is_called = (phases[:, :, features.IS_BEYOND] > 0) & (phases[:, :, measures.OCCUPIED] > 0)
+    assert is_called.any()
+    assert (phases[:, :, measures.QUEUED][is_called] > 0).all()
+
+
+def test_only_a_hold_is_allowed_within_a_minimum_green_and_it_scores_nothing():
+    for seconds, allowed in ((1, 1), (35, 8)):
+        _, _, reader, flat = held_on_red(lambda site: features.Features(site, 1), seconds, demand=0)
+        phases, requests = reader.shape.split(flat)
+        assert requests[0, :, features.IS_ALLOWED].sum() == allowed
+    counted = worths_counted(phases, requests).reshape(2, 8, 8, WORTHS).sum(axis=(2, 3))
+    assert counted[0, 3] == 0  # 2+6
+    assert counted[0, 7] == 4  # two phases end, and two begin
+
+
+def test_pressure_is_the_queue_on_the_way_in_less_that_on_the_way_out():
+    site, observation, pressures, _ = held_on_red(mplight.Pressures, seconds=60, demand=3)
+    probes, expected = Probes.read(observation), np.zeros(2)
+    for movement in probes.movement[probes.queued(2)]:
+        approach = site.approaches[site.movements[movement].approach]
+        expected[approach.signal] += 1
+        if approach.upstream_signal >= 0:
+            expected[approach.upstream_signal] -= 1
+    assert expected.any()
+    assert pressures.at_signals.tolist() == expected.tolist()

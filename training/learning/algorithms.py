@@ -1,0 +1,150 @@
+"""SB3's PPO and DQN around our networks."""
+
+import math
+from collections.abc import Generator
+from typing import Any
+
+import numpy as np
+import torch
+from stable_baselines3 import DQN, PPO
+from stable_baselines3.common.buffers import RolloutBuffer
+from stable_baselines3.common.policies import ActorCriticPolicy
+from stable_baselines3.common.type_aliases import RolloutBufferSamples
+from stable_baselines3.dqn.policies import DQNPolicy, QNetwork
+from torch import nn
+
+from policies.learned import mplight
+from policies.learned.by_phase import features
+from policies.learned.weights import Weights
+from training.learning.config import TrainingConfig
+from training.learning.envs import SignalVecEnv
+from training.learning.networks import DuellingNetwork, FrapNetwork, PhaseNetwork
+
+_BATCH = 512
+_TRACE_S = 7
+"""For about so long an advantage rests on the rewards that really followed, and from then on the critic. Longer is
+noisier, and did worse."""
+_BOUND_SHARE = 0.15
+_VALUE_WEIGHT = 0.1
+"""Low, as SB3 clips the actor's and the critic's gradients together."""
+_REPLAY_STEPS, _DQN_BATCH, _STEPS_PER_UPDATE, _TARGET_UPDATES = 100_000, 128, 192, 50
+_RETURN_S = 15
+"""DQN's returns take the rewards of so long."""
+_EXPLORING_PER_S = 0.01
+
+
+class PhasePolicy(ActorCriticPolicy):
+    def __init__(self, *arguments: Any, shape: tuple[int, int], **options: Any) -> None:
+        self._shape = features.Shape(*shape)
+        super().__init__(*arguments, **options)
+
+    def _build(self, lr_schedule: Any) -> None:
+        self.mlp_extractor = PhaseNetwork(self._shape, self.net_arch)  # type: ignore[assignment,arg-type]
+        self.action_net = self.value_net = nn.Identity()  # type: ignore[assignment]
+        self.optimizer = torch.optim.Adam(self.parameters(), lr=lr_schedule(1), eps=1e-5, fused=True)
+
+
+class QPolicy(DQNPolicy):
+    def __init__(self, *arguments: Any, shape: tuple[int, int], is_mplight: bool, **options: Any) -> None:
+        self._shape, self._is_mplight = shape, is_mplight
+        super().__init__(*arguments, **options)
+
+    def make_q_net(self) -> QNetwork:
+        network: Any = super().make_q_net()
+        if self._is_mplight:
+            network.q_net = FrapNetwork(mplight.Shape(*self._shape))
+        else:
+            network.q_net = DuellingNetwork(features.Shape(*self._shape), self.net_arch)
+        return network
+
+
+class ChoiceBuffer(RolloutBuffer):
+    """Gives PPO the steps with a choice, and for the critic a few of those in a clearance or a minimum green."""
+
+    def __init__(self, *arguments: Any, shape: tuple[int, int], **options: Any) -> None:
+        self._shape = features.Shape(*shape)
+        super().__init__(*arguments, **options)
+
+    def get(self, batch_size: int | None = None) -> Generator[RolloutBufferSamples, None, None]:
+        states = self.observations.reshape(self.buffer_size * self.n_envs, -1)
+        has_choice = self._shape.split(states)[1][..., features.IS_ALLOWED].sum(axis=1) > 1
+        # SB3 seeds the global generator.
+        rng = np.random.default_rng(np.random.randint(2**31))  # noqa: NPY002
+        chosen = rng.permutation(np.flatnonzero(has_choice | (rng.random(len(states)) < _BOUND_SHARE)))
+        chosen = chosen if len(chosen) else np.arange(len(states))
+        for batch in np.array_split(chosen, max(len(chosen) // (batch_size or len(chosen)), 1)):
+            columns = (self.actions, self.values, self.log_probs, self.advantages, self.returns)
+            yield RolloutBufferSamples(*map(torch.from_numpy, (states[batch], *(c.ravel()[batch] for c in columns))))
+
+
+def new_model(config: TrainingConfig, env: SignalVecEnv, steps_left: int) -> PPO | DQN:
+    """An untrained model for the next stretch of a run that has ``steps_left`` to go."""
+    shape = {"shape": tuple(env.shape)}
+    network = shape | {"net_arch": list(config.hidden)}
+    common: dict[str, Any] = {
+        "learning_rate": config.learning_rate,
+        "gamma": config.gamma,
+        "seed": config.seed,
+        "device": "cpu",
+    }
+    if config.algorithm != "ppo":
+        exploring = min(_EXPLORING_PER_S * config.decision_s, 0.1)
+        steps_per_update = min(_STEPS_PER_UPDATE, max(32, config.steps // 5000))
+        rounds = max(steps_per_update // env.num_envs, 1)
+        return DQN(
+            QPolicy,
+            env,
+            policy_kwargs=network | {"is_mplight": config.algorithm == "mplight", "optimizer_kwargs": {"fused": True}},
+            buffer_size=min(max(config.steps, 1000), _REPLAY_STEPS),
+            learning_starts=min(config.steps // 10, 2000),
+            batch_size=_DQN_BATCH,
+            n_steps=max(_RETURN_S // config.decision_s, 1),
+            train_freq=rounds,
+            gradient_steps=max(rounds * env.num_envs // steps_per_update, 1),
+            target_update_interval=_TARGET_UPDATES * steps_per_update,
+            exploration_initial_eps=exploring,
+            exploration_final_eps=exploring,
+            **common,
+        )
+    n_steps = _rollout_length(config, env.num_envs, steps_left)
+    size = n_steps * env.num_envs
+    return PPO(
+        PhasePolicy,
+        env,
+        policy_kwargs=network,
+        rollout_buffer_class=ChoiceBuffer,
+        rollout_buffer_kwargs=shape,
+        n_steps=n_steps,
+        batch_size=next(b for b in range(min(_BATCH, size), size + 1) if size % b == 0),  # or SB3 warns
+        n_epochs=config.epochs,
+        gae_lambda=trace_decay(config),
+        ent_coef=config.entropy,
+        vf_coef=_VALUE_WEIGHT,
+        **common,
+    )
+
+
+def trace_decay(config: TrainingConfig) -> float:
+    """The weight of the next return against the next value."""
+    return max(1 - config.decision_s / _TRACE_S, 0)
+
+
+def _rollout_length(config: TrainingConfig, signals: int, steps_left: int) -> int:
+    """The decisions of each signal in one of PPO's rollouts. Those of the last stretch shrink to end on the budget."""
+    length = max(min(config.rollout_steps, config.checkpoint_steps) // signals, 2)
+    rollouts = math.ceil(min(config.checkpoint_steps, steps_left) / (length * signals))
+    return max(min(length, math.ceil(steps_left / (rollouts * signals))), 2)
+
+
+def network_of(model: PPO | DQN) -> Any:
+    policy: Any = model.policy
+    return policy.q_net.q_net if isinstance(model, DQN) else policy.mlp_extractor
+
+
+def export(model: PPO | DQN, config: TrainingConfig) -> Weights:
+    """The same choices as the model's deterministic ones, as plain arrays."""
+    layers = tuple(
+        (layer.weight.detach().numpy().T.copy(), layer.bias.detach().numpy().copy())
+        for layer in network_of(model).layers
+    )
+    return Weights(mplight.VERSION if config.algorithm == "mplight" else features.VERSION, config.decision_s, layers)
