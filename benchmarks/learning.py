@@ -1,0 +1,158 @@
+"""The tables and the learning curves of docs/learning.md, from folders of 'pamscod train'.
+
+python benchmarks/learning.py curves runs/ppo-1000 runs/ppo-1001 ...   every checkpoint, on the fast engine
+python benchmarks/learning.py judge runs/ppo-1000 runs/ppo-1001 ...    the last checkpoint, on both engines
+python benchmarks/learning.py show                                     the tables and the figure
+python benchmarks/learning.py speed                                    time for a decision, and where training spends it
+
+A folder is named AGENT-SEED. Episodes are added to docs/results/learning.csv, and none is run twice.
+"""
+
+import argparse
+import time
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from tables import RESULTS, grid
+
+from pamscod_env import ArterialEnv, load_scenario
+from pamscod_env.files import write_atomic
+from policies import make_policy
+from policies.learned.policy import TrainedPolicy
+from training.episode import run_episode
+from training.report.style import add_legend, new_figure, policy_looks, save_figure, styled
+
+FILE = RESULTS / "learning.csv"
+KEYS = ["agent", "training_seed", "steps", "engine", "task", "seed"]
+YARDSTICKS = ["actuated", "pamscod-rt"]
+SPEEDWAY = {f"speedway {demand}": ("speedway", {"demand": demand}, [300, 301]) for demand in (0.5, 1.0, 1.2)}
+UNSEEN = {name: (name, {}, [300, 301, 302]) for name in ("cologne3", "ingolstadt7", "cologne8")}
+HOUR = {"hour": ("speedway", {"demand": 1.3, "duration": 3600}, [300])}
+scenario_of = cache(load_scenario)
+
+
+def measure(name, policy, engine, tasks):
+    """``name`` is the agent, its training seed and its steps."""
+    for task, (scenario, settings, seeds) in tasks.items():
+        for seed in seeds:
+            key = dict(zip(KEYS, (*name, engine, task, seed), strict=True))
+            if FILE.exists() and (pd.read_csv(FILE)[KEYS] == pd.Series(key)).all(axis=1).any():
+                continue
+            metrics = run_episode(policy, scenario_of(scenario), seed, engine=engine, **settings).metrics
+            row = key | {m: round(metrics[m], 3) for m in ("vehicle_delay_s", "person_delay_s", "throughput_vph")}
+            rows = pd.concat([*([pd.read_csv(FILE)] if FILE.exists() else []), pd.DataFrame([row])])
+            write_atomic(FILE, rows.to_csv(index=False))
+
+
+def checkpoints(folder):
+    agent, _, seed = folder.name.rpartition("-")
+    for number, steps in enumerate(pd.read_csv(folder / "curve.csv")["steps"]):
+        data = (folder / "checkpoints" / f"{number:04d}.npz").read_bytes()
+        yield (agent, int(seed), steps), TrainedPolicy.from_bytes(data)
+
+
+def ratios(engine, tasks, metric="vehicle_delay_s"):
+    """By agent, training seed and steps: the mean over tasks of the ratio to actuated's mean, where all have run."""
+    rows = pd.read_csv(FILE).query("engine == @engine and task in @tasks")
+    means = rows.pivot_table(metric, KEYS[:3], "task", "mean").reindex(columns=list(tasks))
+    return (means / means.loc["actuated"].iloc[0]).mean(axis=1, skipna=False).dropna() if len(rows) else pd.Series()
+
+
+def show():
+    columns = {
+        "Speedway": ratios("sumo", list(SPEEDWAY)),
+        "on the fast engine": ratios("fast", list(SPEEDWAY)),
+        **{f"`{name}`": ratios("sumo", [name]) for name in UNSEEN},
+        "Throughput": ratios("sumo", list(HOUR), "throughput_vph"),
+    }
+    judged = pd.DataFrame(columns).dropna(subset="Speedway").drop("actuated")
+    lines = [
+        [f"`{agent}`", str(seed or ""), f"{steps / 1e6:.1f}" * bool(steps), *(f"{x:.2f}" * (x > 0) for x in values)]
+        for (agent, seed, steps), values in judged.iterrows()
+    ]
+    print(grid(["Relative to `actuated`", "Training seed", "Million steps", *columns], lines))
+
+    curves = columns["on the fast engine"].drop("default", errors="ignore")
+    save_figure(curves_figure(curves), RESULTS / "learning-curves.svg")
+
+
+@styled
+def curves_figure(curves):
+    figure, axes = new_figure("Share of the agent's training", "Vehicle delay relative to actuated", 3.6)
+    looks, named = policy_looks(list(curves.index.unique("agent"))), set()
+    for (agent, _), curve in curves.groupby(level=KEYS[:2]):
+        line, steps = looks[agent].line | {"label": None if agent in named else agent}, curve.index.unique("steps")
+        if agent in YARDSTICKS:
+            axes.axhline(curve.iloc[0], **line | {"marker": ""})
+        else:
+            axes.plot(steps / steps.max(), curve.to_numpy(), **line)
+        named.add(agent)
+    axes.set_xlim(0, 1.03)
+    add_legend(figure)
+    return figure
+
+
+def decision_ms(name):
+    policy, times_s = make_policy(name), []
+    with ArterialEnv(
+        "speedway", engine="fast", duration=300, sensors=policy.sensors, decision_s=policy.decision_s
+    ) as env:
+        (observation, _), ended = env.reset(seed=1000), False
+        policy.reset(env.site)
+        while not ended:
+            started = time.process_time()
+            action = policy.act(observation)
+            times_s.append(time.process_time() - started)
+            observation, _, _, ended, _ = env.step(action)
+    return 1000 * np.mean(times_s[len(times_s) // 2 :])
+
+
+def speed():
+    import torch
+
+    from training.learning.algorithms import new_model
+    from training.learning.config import TrainingConfig
+    from training.learning.envs import SignalVecEnv
+
+    for name in ("pamscod-rt", "ppo-guided", "ppo"):
+        print(f"{name}: {decision_ms(name):.3f} ms for a decision of eight signals")
+    torch.set_num_threads(1)
+    config, steps = TrainingConfig(engine="fast").settled(8), 200_000
+    env, spent_s = SignalVecEnv(scenario_of("speedway"), config), []
+    model = new_model(config, env, steps).learn(steps)  # builds the corridors, and learns not to jam them
+
+    def timed_step(step=env.step_wait):
+        started = time.process_time()
+        result = step()
+        spent_s.append(time.process_time() - started)
+        return result
+
+    env.step_wait, started = timed_step, time.process_time()
+    model.learn(steps, reset_num_timesteps=False)
+    whole_s = time.process_time() - started
+    print(
+        f"{1e6 * whole_s / steps:.0f} µs a step, {sum(spent_s) / whole_s:.0%} of it for traffic, sensors and features"
+    )
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("job", choices=["curves", "judge", "show", "speed"])
+    parser.add_argument("folders", nargs="*", type=Path)
+    parser.add_argument("--speedway", action="store_true", help="judge there alone")
+    arguments = parser.parse_intermixed_args()
+    if arguments.job in ("show", "speed"):
+        return {"show": show, "speed": speed}[arguments.job]()
+    entrants = [((name, 0, 0), make_policy(name)) for name in YARDSTICKS]
+    for folder in arguments.folders:
+        entrants += list(checkpoints(folder))[0 if arguments.job == "curves" else -1 :]
+    for name, policy in entrants:
+        measure(name, policy, "fast", SPEEDWAY)
+        if arguments.job == "judge":
+            measure(name, policy, "sumo", SPEEDWAY if arguments.speedway else SPEEDWAY | UNSEEN | HOUR)
+
+
+if __name__ == "__main__":
+    main()
