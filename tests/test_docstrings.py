@@ -17,13 +17,6 @@ from pamscod_env.settings import EpisodeSettings
 ROOT = Path(__file__).parents[1]
 PACKAGES = ("pamscod_env", "policies", "training")
 WHOLLY_PUBLIC = ("policies.base", "training.api")
-PENDING = (
-    "training.execution.",
-    "training.storage.folder.",
-    "training.storage.formats.",
-    "training.storage.study.",
-)
-"""The beginnings of paths that are not held to this yet."""
 
 
 @pytest.fixture(scope="module")
@@ -96,7 +89,7 @@ def faults(target):
 def test_everything_public_is_explained(modules):
     public = public_objects(modules)
     assert {"pamscod_env.envs.arterial.ArterialEnv", "policies.base.with_default", "training.api.tune"} <= set(public)
-    assert [fault for path, target in public.items() if not path.startswith(PENDING) for fault in faults(target)] == []
+    assert not "\n".join(fault for target in public.values() for fault in faults(target))
 
 
 def test_what_a_docstring_leaves_out_is_found():

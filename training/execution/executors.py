@@ -13,7 +13,14 @@ _WORKERS_PER_CORE, _ALWAYS_ALLOWED = 2, 4
 
 
 class Executor(Protocol):
-    def submit(self, job: Job) -> Future[Outcome]: ...
+    """Runs episodes side by side."""
+
+    def submit(self, job: Job) -> Future[Outcome]:
+        """Queue an episode. One that crashes or hangs ends in a ``Failure``, not an exception.
+
+        Args:
+            job: The episode.
+        """
 
     def close(self) -> None:
         """Drop what has not finished."""
@@ -34,7 +41,16 @@ class LocalExecutor:
 
 
 def open_executor(jobs: int | None, scheduler: str | None, warn: Callable[[str], None]) -> Executor:
-    """Dask if there is a scheduler, or else ``jobs`` local processes: by default, one for each core."""
+    """Dask if there is a scheduler, or else ``jobs`` local processes: by default, one for each core.
+
+    Args:
+        jobs: How many local processes.
+        scheduler: The address of a Dask scheduler.
+        warn: Takes each warning.
+
+    Returns:
+        An executor, for the caller to close.
+    """
     if scheduler is not None:
         from training.execution.cluster import ClusterExecutor
 

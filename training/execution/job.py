@@ -11,9 +11,14 @@ from policies.loading import PolicySpec
 
 @dataclass(frozen=True)
 class Job:
+    """One episode to run."""
+
     scenario: bytes = field(repr=False)
+    """From ``pack_scenario``."""
     policy: PolicySpec
+    """What the worker builds the policy from."""
     seed: int
+    """Of the traffic."""
     options: dict[str, Any]
     """For the environment."""
     hang_s: float
@@ -21,6 +26,7 @@ class Job:
     versions: dict[str, str]
     """The code and the libraries that the worker must have too."""
     keep_sumo_output: bool = False
+    """Send SUMO's own files back too."""
 
 
 @dataclass(frozen=True)
@@ -34,7 +40,10 @@ class Rehearsal:
 
 @dataclass(frozen=True)
 class Finished:
+    """An episode that ran to its end."""
+
     metrics: dict[str, Any]
+    """By their columns in ``results.csv``."""
     details: bytes = field(repr=False)
     """Gzipped JSON."""
     files: dict[str, bytes] = field(default_factory=dict, repr=False)
@@ -43,8 +52,12 @@ class Finished:
 
 @dataclass(frozen=True)
 class Failure:
+    """An episode that raised, crashed or hung."""
+
     cause: str
+    """One line for the terminal."""
     traceback: str = ""
+    """Python's, if there was an exception."""
 
 
 class Refusal(Failure):
@@ -52,9 +65,18 @@ class Refusal(Failure):
 
 
 Outcome = Finished | Failure
+"""How a job ends."""
 
 
 def pack_scenario(scenario: Scenario) -> bytes:
+    """Pack a scenario once, for all its jobs.
+
+    Args:
+        scenario: It carries the content of its files.
+
+    Returns:
+        What ``Job.scenario`` holds.
+    """
     return zlib.compress(pickle.dumps(scenario), 1)
 
 

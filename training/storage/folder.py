@@ -43,16 +43,27 @@ _OUTPUTS = {
 
 
 class RunFolder:
+    """A folder that episodes are being added to. Use ``open``, which holds the lock.
+
+    Args:
+        path: The folder.
+        manifest: What this command asks for. It is merged with what the folder holds.
+        warn: Takes each warning.
+    """
+
     def __init__(self, path: Path, manifest: Manifest, warn: Callable[[str], None]) -> None:
-        """Use ``open``, which holds the lock."""
-        self.path, self.files, self._warn = path, OwnFiles(path, warn), warn
+        self.path, self._warn = path, warn
+        self.files = OwnFiles(path, warn)
+        """Writes and removes derived files, and leaves the user's alone."""
         self.rows = read_records(path / RECORDS)
+        """The finished episodes, by name."""
         self._has_grown = False
         self._lack_details: set[str] = set()
         stored = read_stored(path / MANIFEST, Manifest)
         refuse(path, _obstacle(path, stored, manifest))
         self.manifest = merge(stored, manifest) if stored and self.rows else manifest
         self.failures = read_records(path / FAILURES)
+        """The failed episodes, by name."""
         for warning in damaged_records(path / RECORDS, self.rows) + damaged_records(path / FAILURES, self.failures):
             warn(warning)
         if stored is None:
@@ -73,17 +84,35 @@ class RunFolder:
     @classmethod
     @contextmanager
     def open(cls, path: Path, manifest: Manifest, warn: Callable[[str], None]) -> Iterator["RunFolder"]:
-        """Begin or continue a run, or raise ``InputError`` if the folder holds a different one or is in use."""
+        """Begin or continue a run, or raise ``InputError`` if the folder holds a different one or is in use.
+
+        Args:
+            path: The folder.
+            manifest: What this command asks for.
+            warn: Takes each warning.
+        """
         if not (path / MANIFEST).exists():  # before the lock, whose file would be the first change
             refuse(path, _obstacle(path, None, manifest))
         with locked(path):
             yield cls(path, manifest, warn)
 
     def store(self, name: str, content: BaseModel) -> None:
+        """Write a JSON file in one step.
+
+        Args:
+            name: Of the file, in the folder.
+            content: What it holds.
+        """
         write_atomic(self.path / name, content.model_dump_json(indent=1) + "\n")
 
     def has(self, episode: Episode, sumo_output: bool, event_log: bool = False) -> bool:
-        """Whether the episode is stored whole, and with SUMO's own files and its event log if those are wanted."""
+        """Whether an episode is stored whole.
+
+        Args:
+            episode: Which one.
+            sumo_output: It must have SUMO's own files too.
+            event_log: It must have its event log too.
+        """
         name = episode.name
         if name not in self.rows:
             return False
@@ -98,6 +127,12 @@ class RunFolder:
         return all((self.path / EPISODE_FILES / name / file).is_file() for file in wanted)
 
     def add(self, episode: Episode, outcome: Outcome) -> None:
+        """Store an episode, or its failure.
+
+        Args:
+            episode: Which one.
+            outcome: What the worker sent back.
+        """
         if not self._has_grown:
             # These are written at the end. If the command never gets there, they must not describe fewer episodes.
             self.files.remove(SUMMARY, *REPORT_FILES)
@@ -128,6 +163,11 @@ class RunFolder:
             (self.path / FAILURES / f"{name}.json").unlink(missing_ok=True)
 
     def write_tables(self, episodes: Iterable[Episode]) -> None:
+        """Write the tables of results and of failures.
+
+        Args:
+            episodes: Those to list, in order.
+        """
         write_episodes(self.files, episodes, self.rows, self.failures)
 
 

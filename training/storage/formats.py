@@ -34,18 +34,26 @@ def file_name(text: str) -> str:
 
 @dataclass(frozen=True)
 class Episode:
+    """What tells an episode from the others in its folder."""
+
     policy: str
+    """Its label."""
     demand: float
+    """The factor on the scenario's volumes."""
     penetration: float
+    """The share of cars that are probes."""
     seed: int
+    """Of the traffic."""
     sensing: str = field(default=IDEAL.name, kw_only=True)
     """Its name. The figures are in ``run.json``."""
     scenario: str = field(default="", kw_only=True)
+    """Its label in a study."""
     engine: str = field(default="", kw_only=True)
     """A study may span scenarios and engines. Where these two are empty, they are those of ``run.json``."""
 
     @property
     def name(self) -> str:
+        """The stem of its files."""
         sensing = "" if self.sensing == IDEAL.name else f"_{file_name(self.sensing)}"
         name = f"{file_name(self.policy)}_d{float(self.demand)}_p{float(self.penetration)}{sensing}_s{self.seed}"
         return "_".join([name, *(file_name(part) for part in (self.scenario, self.engine) if part)])
@@ -78,13 +86,19 @@ class Manifest(BaseModel):
     """``run.json``. Its version is that of the whole folder."""
 
     version: int = _MANIFEST_VERSION
+    """Of the format."""
     kind: Literal["compare", "tune"]
+    """The command that made the folder."""
     commands: list[str]
     """Each different command that has worked on the folder, the latest last."""
     versions: dict[str, str]
+    """Of pamscod, its code and the libraries that decide results."""
     scenario: str
+    """Its name."""
     scenario_fingerprint: str
+    """A hash of its content, so that an edited file is noticed."""
     notes: list[str]
+    """What the scenario assumes or leaves out."""
     replays_trips: bool | None = None
     """Whether every seed has the same trips. 0.2.0 did not note it."""
     settings: dict[str, Any]
@@ -92,7 +106,9 @@ class Manifest(BaseModel):
     sensing: dict[str, dict[str, Any]] = Field(default_factory=lambda: {IDEAL.name: IDEAL.model_dump(mode="json")})
     """By name, the keys of a sensing file."""
     policies: dict[str, StoredPolicy]
+    """By label, in the order of the tables."""
     baseline: str
+    """The label that differences are taken from."""
     grids: list[Grid] = Field(default_factory=list)
     """What comparisons have asked for. A study's episodes follow from its trials."""
     locked_after_s: float = LOCKED_AFTER_S
@@ -105,6 +121,7 @@ class Manifest(BaseModel):
         return SharedSettings().model_dump(mode="json") | stored
 
     def episodes(self) -> list[Episode]:
+        """Those of all the grids, each once, in the order of the tables."""
         order = {label: index for index, label in enumerate(self.policies)}
         sensings = {name: index for index, name in enumerate(self.sensing)}
         asked = {episode for grid in self.grids for episode in grid.episodes()}

@@ -109,23 +109,31 @@ class Study(BaseModel):
     """``study.json``."""
 
     version: int = 2
+    """Of the format."""
     objective: list[str]
+    """One metric, or two for a Pareto front."""
     constraints: list[str]
+    """The rules, as they were written."""
     demand: list[float]
-    penetration: list[float]
     """The values that the conditions have."""
+    penetration: list[float]
+    """Likewise."""
     conditions: list[Condition] = Field(default_factory=list)
+    """Batches name them by index."""
     relative: bool = False
     """Each condition is weighted so that a per cent of the defaults' value counts alike in all."""
     ends_in_sumo: bool = False
     """Whatever the engine of the search, SUMO gives the verdict. In version 1, the search's own engine did."""
     trials: list[Trial] = Field(default_factory=list)
+    """By number. Trial 0 is the defaults."""
     front: list[int] = Field(default_factory=list)
     """The complete, feasible trials that no other beats on every objective."""
     reruns: list[Rerun] = Field(default_factory=list)
     """After a search on the fast engine: the defaults and the best few trials."""
     best: int | None = None
+    """The winner's number; None if no trial keeps to the constraints."""
     check: Check | None = None
+    """The winner against the defaults, on fresh seeds."""
     batches: list[Batch] = Field(default_factory=list)
     """What was run after the search."""
     verdict: str = ""
@@ -159,6 +167,7 @@ class Study(BaseModel):
         return [batch for batches in (*own, self.batches) for batch in batches]
 
     def episodes(self) -> list[Episode]:
+        """All that the study has run, each once."""
         return list(dict.fromkeys(e for batch in self._all_batches() for e in batch.episodes(self.conditions)))
 
 

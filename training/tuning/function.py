@@ -15,10 +15,19 @@ from training.tuning.space import describe
 
 
 class Objective:
-    """Parameters in, mean out: a float for one metric, a tuple for two. Its workers live until ``close``."""
+    """Parameters in, mean out: a float for one metric, a tuple for two. Its workers live until ``close``.
+
+    ``training.objective`` makes one.
+
+    Args:
+        problem: The policy, the conditions and the metrics.
+        session: Runs and stores the episodes.
+        resources: What ``close`` releases.
+    """
 
     def __init__(self, problem: Problem, session: Session, resources: ExitStack) -> None:
         self.defaults: dict[str, Any] = dict(problem.defaults.params)
+        """The policy's parameters, by name."""
         self.space = describe(problem.space)
         """For each parameter that ``tune`` would search: ``low``, ``high`` and ``log``, or ``choices``."""
         self._bench = Bench(problem, session)
