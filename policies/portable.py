@@ -77,16 +77,24 @@ def tanh(values: ArrayLike) -> Floats:
 
 
 @compiled
+def product(left: Floats, right: Floats) -> Floats:
+    """``left @ right`` for compiled code. It takes on trust that the two matrices fit."""
+    result = np.zeros((left.shape[0], right.shape[1]))
+    for row in range(left.shape[0]):
+        sums = result[row]
+        for inner in range(left.shape[1]):
+            factor, terms = left[row, inner], right[inner]
+            if factor != 0:
+                for column in range(len(sums)):
+                    sums[column] += factor * terms[column]
+    return result
+
+
+@compiled
 def _products(left: Floats, right: Floats) -> Floats:
-    result = np.zeros((left.shape[0], left.shape[1], right.shape[2]))
+    result = np.empty((left.shape[0], left.shape[1], right.shape[2]))
     for pair in range(left.shape[0]):
-        for row in range(left.shape[1]):
-            sums = result[pair, row]
-            for inner in range(left.shape[2]):
-                factor, terms = left[pair, row, inner], right[pair, inner]
-                if factor != 0:
-                    for column in range(len(sums)):
-                        sums[column] += factor * terms[column]
+        result[pair] = product(left[pair], right[pair])
     return result
 
 
@@ -97,4 +105,4 @@ def matmul(left: ArrayLike, right: ArrayLike) -> Floats:
         return matmul(first, second[:, None])[:, 0]
     if first.ndim != second.ndim or first.shape[:-2] + first.shape[-1:] != second.shape[:-1]:
         raise ValueError(f"matrices of shapes {first.shape} and {second.shape} cannot be multiplied")
-    return _products(first, second) if first.ndim == 3 else _products(first[None], second[None])[0]
+    return _products(first, second) if first.ndim == 3 else product(first, second)

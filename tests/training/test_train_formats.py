@@ -96,6 +96,8 @@ def changed(**arrays):
         (lambda: changed(features=9), "version 9, need a newer"),
         (lambda: changed(decision_s=0), "decision_s should be"),
         (lambda: changed(biases0=np.array([np.nan])), "not finite"),
+        *((lambda n=n: changed(**{f"weights{n}": np.ones((5, 4))}), "do not fit") for n in range(4)),
+        *((lambda n=n: changed(**{f"biases{n}": np.ones(3)}), "do not fit") for n in range(4)),
     ],
 )
 def test_broken_weights_are_refused(data, cause):

@@ -6,14 +6,13 @@
 4. A request's score adds up the worths of the phases that it ends and begins. Holding the green scores 0.
 """
 
-from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pamscod_env import Observation, Requests, Site
-from pamscod_env.compiled import in_place
-from policies import portable
+from pamscod_env.compiled import compiled, in_place
+from pamscod_env.tables import Floats
 from policies.learned.by_phase.features import (
     FIRST_PHASE,
     IS_ACTIVE,
@@ -24,13 +23,16 @@ from policies.learned.by_phase.features import (
     SENSORS,
     WIDTH,
     Features,
-    Shape,
 )
-from policies.learned.weights import Agent, Singles, Weights, dense, relu
+from policies.learned.weights import Agent, Singles, Weights
+from policies.portable import product
 
 TAKE_OVER, _BEGIN, END, _ROUND, WORTHS = range(5)
 """A phase's worths: to take over from another of its ring, or if active, to hand over; to begin beyond a barrier; to
 end at one; and to end there only for the same side to be served again."""
+_ENCODER, _SUMMARISER, _FIRST_OWN = range(3)
+"""The layers, in the order of the stored weights."""
+_FIRST_ROLE, _ROLE_COUNT = ROLES.start, ROLES.stop - ROLES.start
 
 
 def worths_counted(phases: Singles, requests: Singles) -> Singles:
@@ -41,7 +43,7 @@ def worths_counted(phases: Singles, requests: Singles) -> Singles:
 
 
 @in_place
-def _mark_worths(is_active: Singles, requests: Singles, counted: Singles) -> None:
+def _mark_worths(is_active: Singles | Floats, requests: Singles, counted: Singles) -> None:
     for signal in range(requests.shape[0]):
         for request in range(requests.shape[1]):
             row = requests[signal, request]
@@ -56,32 +58,71 @@ def _mark_worths(is_active: Singles, requests: Singles, counted: Singles) -> Non
                     own[TAKE_OVER] = is_asked != is_active[signal, phase]
 
 
-@dataclass(frozen=True)
+@compiled
+def _dense(values: Floats, weights: Floats, biases: Floats, is_rectified: bool) -> Floats:
+    """``[row, output]`` from ``[row, input]``."""
+    outputs = product(values, weights)
+    for row in outputs:
+        for column in range(len(row)):
+            row[column] = max(row[column] + biases[column], 0.0) if is_rectified else row[column] + biases[column]
+    return outputs
+
+
+@compiled
+def _worths(phases: Floats, weights: tuple[Floats, ...], biases: tuple[Floats, ...]) -> Floats:
+    """``[phase, WORTHS]``, from one signal's ``phases[phase, WIDTH]``."""
+    codes = _dense(phases, weights[_ENCODER], biases[_ENCODER], True)
+    by_role = product(phases[:, _FIRST_ROLE : _FIRST_ROLE + _ROLE_COUNT].T.copy(), codes)
+    summary = _dense(by_role.reshape(1, -1), weights[_SUMMARISER], biases[_SUMMARISER], False)[0]
+    values = _dense(codes, weights[_FIRST_OWN], biases[_FIRST_OWN], False)
+    for row in values:
+        for column in range(len(row)):
+            row[column] = max(row[column] + summary[column], 0.0)
+    for layer in range(_FIRST_OWN + 1, len(weights)):
+        values = _dense(values, weights[layer], biases[layer], layer < len(weights) - 1)
+    return values
+
+
+@compiled
+def _scores(phases: Floats, requests: Singles, weights: tuple[Floats, ...], biases: tuple[Floats, ...]) -> Floats:
+    signals, rows = phases.shape[:2]
+    counted = np.zeros((signals, requests.shape[1], rows, WORTHS), np.float32)
+    _mark_worths(phases[:, :, IS_ACTIVE], requests, counted)
+    scores = np.full(requests.shape[:2], -np.inf)
+    for signal in range(signals):
+        allowed = np.flatnonzero(requests[signal, :, IS_ALLOWED])
+        # With no choice, what is left is to hold the green, whatever the phases are worth.
+        worths = _worths(phases[signal], weights, biases) if len(allowed) > 1 else np.zeros((rows, WORTHS))
+        for request in allowed:
+            scores[signal, request] = 0
+            for phase in range(rows):
+                for kind in range(WORTHS):
+                    if counted[signal, request, phase, kind]:
+                        scores[signal, request] += worths[phase, kind]
+    return scores
+
+
 class PhaseScorer:
-    """Its layers are the encoder, the summary's, those of each phase, and last that of the worths."""
+    """Its layers are the encoder, the summary's, those of each phase, and last that of the worths.
 
-    weights: Weights
+    Raises:
+        ValueError: The layers do not fit each other, which the compiled code would not notice.
+    """
 
-    def scores(self, phases: Singles, requests: Singles) -> portable.Floats:
+    def __init__(self, weights: Weights) -> None:
+        self._weights, self._biases = (
+            tuple(np.array(values, np.float64, order="C") for values in kind)
+            for kind in zip(*weights.layers, strict=True)
+        )
+        code, _, *widths = (len(biases) for biases in self._biases)
+        wanted = [(WIDTH, code), (_ROLE_COUNT * code, widths[0]), *pairwise([code, *widths[:-1], WORTHS])]
+        found = [(matrix.shape, biases.shape) for matrix, biases in weights.layers]
+        if len(widths) < 2 or found != [(shape, shape[1:]) for shape in wanted]:
+            raise ValueError("its layers do not fit each other")
+
+    def scores(self, phases: Singles, requests: Singles) -> Floats:
         """``[signal, request]``. One that is not allowed scores minus infinity."""
-        encoder, summariser, first, *others = self.weights.layers
-        signals, rows = phases.shape[:2]
-        codes = relu(dense(phases.reshape(-1, WIDTH), encoder))
-        by_role = portable.matmul(phases[:, :, ROLES].transpose(0, 2, 1), codes.reshape(signals, rows, -1))
-        values = dense(codes, first) + dense(by_role.reshape(signals, -1), summariser).repeat(rows, axis=0)
-        for layer in others:
-            values = dense(relu(values), layer)
-        scores = portable.matmul(worths_counted(phases, requests), values.reshape(signals, rows * WORTHS, 1))[..., 0]
-        return np.where(requests[..., IS_ALLOWED] > 0, scores, -np.inf)
-
-    def choose(self, flat: Singles, shape: Shape) -> NDArray[np.intp]:
-        """For each signal, the best of its allowed requests."""
-        phases, requests = shape.split(flat)
-        chosen = requests[..., IS_ALLOWED].argmax(axis=1)  # right for those that can only hold
-        has_choice = requests[..., IS_ALLOWED].sum(axis=1) > 1
-        if has_choice.any():
-            chosen[has_choice] = self.scores(phases[has_choice], requests[has_choice]).argmax(axis=1)
-        return chosen
+        return _scores(phases.astype(np.float64, order="C"), requests.copy(), self._weights, self._biases)
 
 
 class PhaseAgent(Agent):
@@ -91,11 +132,11 @@ class PhaseAgent(Agent):
 
     def __init__(self, weights: Weights) -> None:
         self.scorer, self.decision_s = PhaseScorer(weights), weights.decision_s
-        self.scorer.scores(*Shape(1, 1).split(np.ones((1, Shape(1, 1).size), np.float32)))  # the layers must fit
 
     def reset(self, site: Site) -> None:
         self._features = Features(site, self.decision_s)
 
     def act(self, observation: Observation) -> Requests:
-        actions = self.scorer.choose(self._features(observation), self._features.shape).tolist()
+        rows = self._features.shape.split(self._features(observation))
+        actions = self.scorer.scores(*rows).argmax(axis=1).tolist()
         return Requests(actions, alternate_sequence=[True] * len(actions))
