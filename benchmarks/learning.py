@@ -27,9 +27,9 @@ from training.report.style import add_legend, new_figure, policy_looks, save_fig
 FILE = RESULTS / "learning.csv"
 KEYS = ["agent", "training_seed", "steps", "engine", "task", "seed"]
 YARDSTICKS = ["actuated", "pamscod-rt"]
-SPEEDWAY = {f"speedway {demand}": ("speedway", {"demand": demand}, [300, 301]) for demand in (0.5, 1.0, 1.2)}
-UNSEEN = {name: (name, {}, [300, 301, 302]) for name in ("cologne3", "ingolstadt7", "cologne8")}
-HOUR = {"hour": ("speedway", {"demand": 1.3, "duration": 3600}, [300])}
+SPEEDWAY = {f"speedway {demand}": ("speedway", {"demand": demand}, [400, 401]) for demand in (0.5, 1.0, 1.2)}
+UNSEEN = {name: (name, {}, [400, 401, 402]) for name in ("cologne3", "ingolstadt7", "cologne8")}
+HOUR = {"hour": ("speedway", {"demand": 1.3, "duration": 3600}, [400])}
 scenario_of = cache(load_scenario)
 
 
@@ -142,6 +142,7 @@ def main():
     parser.add_argument("job", choices=["curves", "judge", "show", "speed"])
     parser.add_argument("folders", nargs="*", type=Path)
     parser.add_argument("--speedway", action="store_true", help="judge there alone")
+    parser.add_argument("--hour", action="store_true", help="also judge an oversaturated hour")
     arguments = parser.parse_intermixed_args()
     if arguments.job in ("show", "speed"):
         return {"show": show, "speed": speed}[arguments.job]()
@@ -151,7 +152,9 @@ def main():
     for name, policy in entrants:
         measure(name, policy, "fast", SPEEDWAY)
         if arguments.job == "judge":
-            measure(name, policy, "sumo", SPEEDWAY if arguments.speedway else SPEEDWAY | UNSEEN | HOUR)
+            measure(name, policy, "sumo", SPEEDWAY | ({} if arguments.speedway else UNSEEN))
+        if arguments.hour:
+            measure(name, policy, "sumo", HOUR)
 
 
 if __name__ == "__main__":
