@@ -95,7 +95,7 @@ def _cards(board: Board, policy: str) -> list[Card]:
 
 
 @styled
-def _scores_figure(board: Board, looks: Looks) -> Figure:
+def scores_figure(board: Board, looks: Looks) -> Figure:
     """Each score with its interval, the best at the top."""
     scores = board.scores
     figure, axes = new_figure(_AXIS, "", 0.8 + 0.28 * max(len(scores), len(board.suite.tasks)))
@@ -161,7 +161,7 @@ def _leaderboard(board: Board, looks: Looks) -> Section:
     caution = "Intervals may overlap where the paired difference between two policies is clear."
     charts = []
     if board.scores:
-        charts.append(Chart("scores", "Scores", _scores_figure(board, looks), caution))
+        charts.append(Chart("scores", "Scores", scores_figure(board, looks), caution))
         charts.append(
             Chart("by-task", "By task", _tasks_figure(board, looks), "The marks are the same as under Scores.")
         )
