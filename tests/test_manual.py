@@ -6,10 +6,13 @@ import shlex
 from pathlib import Path
 
 import pytest
+import yaml
 from run_helpers import SHORT_OPTIONS, pamscod
 
 from pamscod_env.metrics import METRICS
 from pamscod_env.yaml_input import YamlFile
+from policies import make_policy
+from policies.registry import BUILT_IN
 from training.experiments.config import ComparisonConfig, read_experiment
 from training.experiments.inputs import policies_of, scenario_of
 from training.experiments.session import Listener
@@ -60,6 +63,20 @@ def test_links_lead_to_files_and_headings(page):
 def test_every_metric_is_explained():
     rows = re.findall(r"^\|([^|]*)\|", (ROOT / "docs/metrics.md").read_text("utf-8"), re.MULTILINE)
     assert set(METRICS) - set(re.findall(r"`(\w+)`", "".join(rows))) == set()
+
+
+def test_every_policy_is_listed_with_the_sensors_that_it_declares():
+    table = (ROOT / "docs/policies.md").read_text("utf-8").split("\n\n")[1]
+    listed = {}
+    for names, _, sensors in (line.strip("|").split("|") for line in table.splitlines()[2:]):
+        listed |= dict.fromkeys(re.findall(r"`([\w-]+)`", names), set(re.findall(r"`(\w+)`", sensors)))
+    assert listed == {name: make_policy(name).sensors - {"controller"} for name in BUILT_IN}
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "configs" / "tuned").glob("*.yaml")), ids=lambda path: path.name)
+def test_every_tuned_file_opens(path):
+    stored = yaml.safe_load(path.read_text("utf-8"))
+    assert make_policy(stored["policy"], **stored["params"]).params.model_dump().items() >= stored["params"].items()
 
 
 @pytest.mark.parametrize("path", sorted((ROOT / "configs").glob("*.yaml")), ids=lambda path: path.name)

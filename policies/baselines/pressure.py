@@ -18,21 +18,26 @@ _LEAST_PRESSURE = 0.01
 
 class PressureParameters(Parameters):
     range_m: float = parameter(
-        100.0,
+        59.6,
         "Vehicles count within this distance of their stop line",
         unit="m",
         bounds=(10, 2000),
         tune=(40, 300),
         log=True,
     )
-    downstream_weight: float = parameter(0.3, "Weight of the queue that a movement feeds", bounds=(0, 2), tune=(0, 1))
+    extra_range_m: float = parameter(
+        90.0, "Added to the range, times the share of cars that are not probes", unit="m", bounds=(0, 2000)
+    )
+    downstream_weight: float = parameter(
+        0.8128, "Weight of the queue that a movement feeds", bounds=(0, 2), tune=(0, 1)
+    )
     hold_factor: float = parameter(
-        4.0, "Multiplies the pressure of what is green: a change loses time", bounds=(1, 50), tune=(1.5, 15), log=True
+        3.874, "Multiplies the pressure of what is green: a change loses time", bounds=(1, 50), tune=(1.5, 15), log=True
     )
     permitted_flow: float = parameter(
-        0.3, "A permitted turn's flow relative to a protected one", bounds=(0, 1), tune=(0.1, 0.9)
+        0.6246, "A permitted turn's flow relative to a protected one", bounds=(0, 1), tune=(0.1, 0.9)
     )
-    occupancy_weight: float = parameter(0.3, "0 counts vehicles, 1 counts people", bounds=(0, 1), tune=True)
+    occupancy_weight: float = parameter(0.781, "0 counts vehicles, 1 counts people", bounds=(0, 1), tune=True)
     button_weight: float = parameter(
         0.02, "The pressure that a pedestrian's call gains for each second of its wait", bounds=(0, 100)
     )
@@ -89,7 +94,9 @@ class MaxPressure(Policy[PressureParameters]):
     def _pressure(self, probes: Probes) -> Floats:
         """``[movement]``: its queue per lane, less a share of the queue per lane on the approach that it feeds."""
         site, params = self.site, self.params
-        counts = (probes.distance_m < params.range_m) & probes.wants_green
+        # Where probes are few, a short range often holds none of a long queue.
+        range_m = params.range_m + params.extra_range_m * (1 - site.penetration)
+        counts = (probes.distance_m < range_m) & probes.wants_green
         vehicles = counts * probes.stands_for(site.penetration)
         weight = 1 + params.occupancy_weight * (probes.occupancy / site.car_occupancy - 1)
         queue = np.bincount(probes.movement, vehicles * weight, len(site.movements)) / self._lanes

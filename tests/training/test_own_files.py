@@ -4,6 +4,7 @@ import errno
 import json
 import os
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -197,3 +198,10 @@ def test_gridlock_is_flagged_in_the_table_and_the_report(run, capsys, standstill
     assert ("random (1 locked)" in shown, "Gridlock in 1 episode (1 of random)" in shown) == (is_locked, is_locked)
     assert ("1 episode locked" in words(run), "Gridlock in 1 episode" in words(run)) == (is_locked, is_locked)
     assert pd.read_csv(run / "tables/incidents.csv")["locked"].sum() == is_locked
+
+
+def test_gridlock_in_a_study_is_counted_by_trial():
+    study = training.load_run(FIXTURES / "study-v2")
+    locked = replace(study, rows=study.rows.assign(longest_standstill_s=10_000))
+    trials = study.rows["policy"].nunique()
+    assert f"Gridlock in {len(study.rows)} episodes (in {trials} of the trials):" in locked.gridlock_warning

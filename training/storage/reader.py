@@ -60,6 +60,8 @@ class Run:
         if locked.empty:
             return None
         tally = ", ".join(f"{len(own)} of {policy}" for policy, own in locked.groupby("policy", sort=False))
+        if self.study:  # its policies are many, and their labels say nothing
+            tally = f"in {locked['policy'].nunique()} of the trials"
         sensings = (Sensing.model_validate(self.manifest.sensing[name]) for name in set(locked["sensing"]))
         may_be_uncalled = any(sensing.stuck_off != Stuck() for sensing in sensings)
         return (

@@ -151,3 +151,12 @@ def test_max_pressure_does_better_for_allowing_for_the_age_of_reports():
         for policy in (MaxPressure(), Credulous())
     )
     assert aware["vehicle_delay_s"] < 0.9 * credulous["vehicle_delay_s"]
+
+
+def test_max_pressure_looks_further_only_where_probes_are_few():
+    def delay_s(penetration, **params):
+        policy = make_policy("max-pressure", **params)
+        return run(policy, "speedway", 600, engine="fast", penetration=penetration).metrics["vehicle_delay_s"]
+
+    assert delay_s(1) == delay_s(1, extra_range_m=0)
+    assert delay_s(0.1) < 0.85 * delay_s(0.1, extra_range_m=0)
