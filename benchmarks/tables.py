@@ -1,16 +1,26 @@
-"""The tables of docs/results.md, from the episodes in docs/results/.
+"""The tables of docs/results.md and the README, from the references that ship with the package.
 
-python benchmarks/tables.py
+python benchmarks/tables.py [--write]
 """
 
+import argparse
+import re
+import tempfile
 from pathlib import Path
 
 import pandas as pd
 
+from pamscod_env.files import write_atomic
+from training.benchmark.resco import beside_resco
+from training.benchmark.run import Request, run_bench
+from training.benchmark.suites import SUITES
+from training.experiments.session import RunOptions
+from training.report.benchmark import scores_figure
+from training.report.style import policy_looks, save_figure
 from training.statistics import mean_interval, paired_interval
 
-RESULTS = Path(__file__).parents[1] / "docs" / "results"
-BASELINES = ["actuated", "coordinated", "coordinated-tsp", "max-pressure", "actuated-tuned", "max-pressure-tuned"]
+ROOT = Path(__file__).parents[1]
+RESULTS = ROOT / "docs" / "results"
 
 
 def read(name):
@@ -46,35 +56,79 @@ def relative(rows, metric, policy, baseline, digits=0):
     return f"{scale * found.mean:+.{digits}f} ± {scale * (found.high - found.mean):.{digits}f}"
 
 
-def change(metric, baselines, policies):
-    """The paired difference from the best of the baselines, in per cent."""
+def shipped_board(suite):
+    """As ``pamscod bench`` ranks the built-in policies."""
+    with tempfile.TemporaryDirectory() as folder:
+        return run_bench(Request(SUITES[suite], []), RunOptions("tables", Path(folder), jobs=1, report=False))
 
-    def cell(rows, policy):
-        if policy not in policies:
-            return ""
-        means = {name: mean_interval(rows, metric, name).mean for name in baselines if name in set(rows["policy"])}
-        return relative(rows, metric, policy, min(means, key=means.get)) + "%"
 
-    return cell
+def leaderboard(board):
+    lines = []
+    for policy, score in board.scores.items():
+        by_task = (f"{board.ratio(policy, task=task).value:.2f}" for task in board.suite.task_names)
+        lines.append([f"`{policy}`", f"**{score.value:.2f}**", f"{score.low:.2f}-{score.high:.2f}", *by_task])
+    return grid([f"`{board.suite.title}`", "Score", "95% interval", *board.suite.task_names], lines)
+
+
+def by_task(board, title, metric, digits=1):
+    """The mean over seeds, for each task that has the metric."""
+    means = board.results.rows.pivot_table(metric, "policy", "task").loc[list(board.scores)]
+    tasks = [task for task in board.suite.task_names if task in means]
+    lines = [[f"`{policy}`", *(f"{x:.{digits}f}" for x in row[tasks])] for policy, row in means.iterrows()]
+    return grid([title, *tasks], lines)
+
+
+def stresses(board):
+    """What a mean delay hides, in oversaturation and with pedestrians."""
+    means = board.results.rows.groupby(["policy", "task"]).mean(numeric_only=True)
+    columns = {
+        "Oversaturated: throughput, veh/h": ("oversaturated", "throughput_vph", ",.0f"),
+        "Oversaturated: 95th percentile of trip delay, s": ("oversaturated", "p95_trip_delay_s", ".0f"),
+        "Campus: person delay, s": ("speedway-campus", "person_delay_s", ".1f"),
+        "Campus: pedestrian delay, s": ("speedway-campus", "pedestrian_delay_s", ".1f"),
+    }
+    lines = [
+        [f"`{policy}`", *(format(means.loc[(policy, task), metric], form) for task, metric, form in columns.values())]
+        for policy in board.scores
+    ]
+    return grid(["Under stress", *columns], lines)
+
+
+def resco(board):
+    lines = []
+    for name, delays_s in beside_resco(board).iterrows():
+        label, score = (f"`{name}`", f"**{board.scores[name].value:.2f}**") if name in board.scores else (name, "")
+        lines.append([label, score, *(f"{x:.1f}" if x < 100 else f"{x:.0f}" for x in delays_s)])
+    return grid(["Trip delay, s", "Score", *board.suite.task_names], lines)
 
 
 def tables():
-    speedway, probes = read("speedway"), read("penetration")
-    demands = {f"{demand:g}": rows for demand, rows in speedway.groupby("demand")}
-    busy = {name: rows for name, rows in demands.items() if float(name) >= 1}
-    middle = speedway[speedway["demand"].isin([0.5, 1.0, 1.2]) & ~speedway["policy"].isin(["fixed-tuned", "native"])]
-    streets = {"Speedway": middle, **{name: read(name) for name in ("ingolstadt7", "cologne3")}, "SR 95": read("sr95")}
-    shares = {f"{share:.0%}": rows for share, rows in probes.groupby("penetration")}
-    ours = ["pamscod", "pamscod-rt", "ppo", "ppo-guided"]
-    yield table("Vehicle delay, s", streets, mean("vehicle_delay_s"))
-    yield table("Vehicle delay against the best baseline", streets, change("vehicle_delay_s", BASELINES, ours))
-    yield table("Person delay against `actuated`", streets, change("person_delay_s", ["actuated"], ours))
-    yield table("Vehicle delay, s, at demand", demands, mean("vehicle_delay_s"))
-    yield table("Bus delay, s, at demand", demands, mean("bus_delay_s"))
-    yield table("95th percentile of trip delay, s, at demand", busy, mean("p95_trip_delay_s", 0))
-    yield table("Throughput, veh/h, at demand", busy, mean("throughput_vph", 0))
-    yield table("Vehicle delay, s, at penetration", shares, mean("vehicle_delay_s"))
+    quick = shipped_board("quick")
+    yield leaderboard(quick)
+    yield by_task(quick, "Vehicle delay, s", "vehicle_delay_s")
+    yield by_task(quick, "Bus delay, s", "bus_delay_s")
+    full = shipped_board("full")
+    yield leaderboard(full)
+    yield stresses(full)
+    yield resco(shipped_board("resco"))
+
+
+def rewrite(page, new_tables):
+    """Replace each table of the page whose first two headings are those of a new one."""
+    text = page.read_text(encoding="utf-8")
+    for new in new_tables:
+        start = "|".join(new.split("|")[:3])
+        text = re.sub(rf"^{re.escape(start)}.*(\n\|.*)*", lambda _, new=new: new, text, flags=re.MULTILINE)
+    write_atomic(page, text)
 
 
 if __name__ == "__main__":
-    print(*tables(), sep="\n\n")
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--write", action="store_true", help="also put them in the pages, and redraw the figure")
+    is_written, made = parser.parse_args().write, list(tables())
+    if is_written:
+        rewrite(ROOT / "README.md", made[:1])
+        rewrite(ROOT / "docs" / "results.md", made)
+        ranked = shipped_board("quick")
+        save_figure(scores_figure(ranked, policy_looks(ranked.listed)), RESULTS / "leaderboard.svg")
+    print(*made, sep="\n\n")

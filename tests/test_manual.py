@@ -3,6 +3,7 @@
 import re
 import runpy
 import shlex
+from itertools import islice
 from pathlib import Path
 
 import pytest
@@ -69,7 +70,7 @@ def test_every_policy_is_listed_with_the_sensors_that_it_declares():
     table = (ROOT / "docs/policies.md").read_text("utf-8").split("\n\n")[1]
     listed = {}
     for names, _, sensors in (line.strip("|").split("|") for line in table.splitlines()[2:]):
-        listed |= dict.fromkeys(re.findall(r"`([\w-]+)`", names), set(re.findall(r"`(\w+)`", sensors)))
+        listed |= {key: set(re.findall(r"`(\w+)`", sensors)) for key in re.findall(r"`([\w-]+)`", names)}
     assert listed == {name: make_policy(name).sensors - {"controller"} for name in BUILT_IN}
 
 
@@ -90,13 +91,14 @@ def test_every_config_opens(path):
         assert policies_of(experiment, "policies", experiment.config.policies, {}, scenario_of(experiment, print))
 
 
+@pytest.mark.filterwarnings("error:A reference episode does not repeat")
 @pytest.mark.parametrize(
     ("script", "page", "count"),
     [("tables.py", "docs/results.md", None), ("tables.py", "README.md", 1), ("paper.py", "docs/paper.md", None)],
 )
 def test_the_published_tables_come_from_the_stored_episodes(script, page, count, monkeypatch):
     monkeypatch.syspath_prepend(ROOT / "benchmarks")
-    tables = list(runpy.run_path(str(ROOT / "benchmarks" / script))["tables"]())[:count]
+    tables = list(islice(runpy.run_path(str(ROOT / "benchmarks" / script))["tables"](), count))
     text = (ROOT / page).read_text(encoding="utf-8")
     assert tables
     assert [table for table in tables if table not in text] == []

@@ -76,9 +76,14 @@ def _references_for(suite: Suite, tasks: Mapping[str, LoadedTask]) -> dict[str, 
 
 
 def _episode_to_repeat(state: State) -> Slot | None:
-    """The first seed of the cheapest task: the yardstick's, if it has references."""
-    by_cost = [task.name for task in sorted(state.suite.tasks, key=lambda task: task.cost_s)]
-    shipped = [Slot(own.policy, e.task, e.seed) for own in state.references.values() for e in own.episodes]
+    """The first seed of the cheapest task that repeats: the yardstick's, if it has references."""
+    by_cost = state.suite.repeatable
+    shipped = [
+        Slot(own.policy, episode.task, episode.seed)
+        for own in state.references.values()
+        for episode in own.episodes
+        if episode.task in by_cost
+    ]
     return min(shipped, key=lambda slot: (slot.policy != YARDSTICK, by_cost.index(slot.task), slot.seed), default=None)
 
 
@@ -156,6 +161,7 @@ def _warn_of_changed_rivals(runner: Runner, state: State, listener: Listener) ->
     if state.repeat is None or state.repeat.difference:
         return
     for policy in state.entrants.keys() & state.references.keys():
-        pairs = ((e, runner.row(Slot(policy, e.task, e.seed))) for e in state.references[policy].episodes)
+        episodes = [e for e in state.references[policy].episodes if e.task in state.suite.repeatable]
+        pairs = ((e, runner.row(Slot(policy, e.task, e.seed))) for e in episodes)
         if any(row and shipped.difference(row) for shipped, row in pairs):
             listener.warn(f"{policy} does not repeat its shipped references, so it has changed since they were made")

@@ -32,6 +32,8 @@ class Task(BaseModel):
     metric: str = "person_delay_s"
     cost_s: float
     """About the CPU seconds of one episode of the yardstick. It changes no result."""
+    repeats: bool = True
+    """False where SUMO itself gives more than one result for a seed, so that a rerun proves nothing."""
 
     @property
     def config(self) -> ComparisonConfig:
@@ -60,6 +62,11 @@ class Suite(BaseModel):
     @property
     def task_names(self) -> list[str]:
         return [task.name for task in self.tasks]
+
+    @property
+    def repeatable(self) -> list[str]:
+        """The names of the tasks whose episodes repeat exactly, the cheapest first."""
+        return [task.name for task in sorted(self.tasks, key=lambda task: task.cost_s) if task.repeats]
 
 
 def _speedway(name: str, description: str, cost_s: float, **settings: Any) -> Task:
@@ -111,7 +118,8 @@ _FULL = (
     _INGOLSTADT,
 )
 _RESCO = (
-    _resco("cologne1", "One signal in Cologne", 2),
+    # Whether a left turn waits inside this junction depends on how SUMO's network happens to lie in memory.
+    _resco("cologne1", "One signal in Cologne", 2).model_copy(update={"repeats": False}),
     _resco("cologne3", "A corridor of 3 signals in Cologne", 4),
     _resco("cologne8", "A district of 8 signals in Cologne", 4),
     _resco("ingolstadt1", "One signal in Ingolstadt", 2),

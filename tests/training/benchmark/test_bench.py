@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -167,6 +168,17 @@ def test_a_built_in_policy_that_is_named_is_run_and_checked(shipped, worker):
     spoil("max-pressure", "heavy")
     with pytest.warns(UserWarning, match="max-pressure does not repeat its shipped references"):
         assert training.bench("max-pressure").equals(honest)
+
+
+@pytest.mark.filterwarnings("error:.*does not repeat")
+def test_a_task_that_sumo_does_not_repeat_is_left_out_of_the_checks(shipped, worker, no_report, monkeypatch):
+    unsteady = TASKS[0].model_copy(update={"repeats": False})
+    use_tiny_suite(monkeypatch, shipped, TINY.model_copy(update={"tasks": (unsteady, *TASKS[1:])}))
+    for policy in OURS:
+        spoil(policy, unsteady.name)
+    training.bench("max-pressure", out="run")
+    repeat = json.loads(Path("run/bench.json").read_text())["repeat"]
+    assert (repeat["task"] != unsteady.name, repeat["difference"]) == (True, None)
 
 
 def test_without_references_the_yardstick_is_run_here(shipped, worker):

@@ -1,0 +1,51 @@
+# Trial 4 of 150 on 'east + cologne3 + west'. Found on the fast engine, and rerun in SUMO.
+# The gain is not shown to be real: on 6 fresh seeds in SUMO it cannot be told from noise.
+# person_delay_s: 34.76 with the defaults, 36.26 with the winner (+4.3%, 95% interval of the difference -0.03 to +3.01).
+version: 1
+policy: pamscod-plus
+label: pamscod-plus-tuned
+params:
+  bus_weight: 13.83
+  reference_cycle_s: 27.35
+  clearing_cycles: 2.471
+  progression_weight: 0.6509
+  rest_weight: 0.1
+  green_weight: 0.02
+  replan_s: 2
+  cycles: 4
+  splitting: true
+  carry_over: true
+  bay_limit: true
+  progression: true
+  blind_green: 0.35
+  coefficients: sumo
+  queue_speed_mps: 3.0
+  platoon_headway_s: 1.0
+  headway_deviations: 3.0
+  moving_platoons: 10
+  lookahead_s: 67.19
+  onward_vehicles: 3.0
+  headway_scale: 1.291
+  permitted_scale: 2.0
+  lost_s: 1.438
+  usable_yellow_s: 0.8
+  wave_speed_mps: 6.5
+  cruise_share: 0.91
+  dispersion: 0.97
+  start_up_s: 1.2
+  bus_stop_s: 20.0
+  search_moves: 750
+  formulation: tight
+  cycle_window: 1
+  partition_signals: 8
+  work_limit: 0
+  gap: 0.01
+  deadline_s: null
+  skip_empty: true
+  skip_margin_s: 14.8
+  turn_margin_s: 13.95
+  discount_s: 40.0
+  end_empty: true
+  keep_plan: true
+  detectors: true
+  expected_weight: 0.06023
