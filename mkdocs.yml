@@ -72,3 +72,6 @@ nav:
       - Changelog: CHANGELOG.md
       - Contributing: CONTRIBUTING.md
       - Architecture: architecture.md
+
+extra_css:
+  - tables.css
