@@ -7,11 +7,11 @@ import argparse
 import math
 
 import pandas as pd
-from tables import RESULTS, grid, mean, read, relative, table
+from tables import RESULTS, grid
 
 from training.report import figures
 from training.report.style import save_figure
-from training.statistics import summarise
+from training.statistics import mean_interval, paired_interval, summarise
 
 PRIORITY = "absolute-tsp"
 """The paper's TSP Coord: ``coordinated-tsp`` with ``absolute=true``, as configs/paper-demand.yaml labels it."""
@@ -34,6 +34,34 @@ TABLE_4 = {
 }
 TABLE_2_S = (0.264, 0.461, 1.104, 7.136, 78.589, 85.131, 91.146)
 FIG_15_BASELINES = {"throughput_vph": "actuated", "vehicle_delay_s": "coordinated", "bus_delay_s": PRIORITY}
+
+
+def read(name):
+    return pd.read_csv(RESULTS / f"{name}.csv")
+
+
+def table(title, columns, cell):
+    """A row for each policy and a column for each set of episodes."""
+    lines = []
+    for policy in dict.fromkeys(policy for rows in columns.values() for policy in rows["policy"]):
+        cells = [cell(rows, policy) if policy in set(rows["policy"]) else "" for rows in columns.values()]
+        if any(cells):
+            lines.append([f"`{policy}`", *cells])
+    return grid([title, *columns], lines)
+
+
+def mean(metric, digits=1):
+    def cell(rows, policy):
+        found = mean_interval(rows, metric, policy)
+        return f"{found.mean:.{digits}f} ± {found.high - found.mean:.{digits}f}" if found.count else ""
+
+    return cell
+
+
+def relative(rows, metric, policy, baseline, digits=0):
+    """The paired difference from a baseline, in per cent of its mean."""
+    found, scale = paired_interval(rows, metric, policy, baseline), 100 / mean_interval(rows, metric, baseline).mean
+    return f"{scale * found.mean:+.{digits}f} ± {scale * (found.high - found.mean):.{digits}f}"
 
 
 def percent(rows, metric, policy, baseline):

@@ -6,9 +6,8 @@ python benchmarks/tables.py [--write]
 import argparse
 import re
 import tempfile
+from functools import cache
 from pathlib import Path
-
-import pandas as pd
 
 from pamscod_env.files import write_atomic
 from training.benchmark.resco import beside_resco
@@ -17,14 +16,9 @@ from training.benchmark.suites import SUITES
 from training.experiments.session import RunOptions
 from training.report.benchmark import scores_figure
 from training.report.style import policy_looks, save_figure
-from training.statistics import mean_interval, paired_interval
 
 ROOT = Path(__file__).parents[1]
 RESULTS = ROOT / "docs" / "results"
-
-
-def read(name):
-    return pd.read_csv(RESULTS / f"{name}.csv")
 
 
 def grid(head, rows, text_columns=1):
@@ -32,30 +26,7 @@ def grid(head, rows, text_columns=1):
     return "\n".join([f"| {' | '.join(head)} |", f"|{'|'.join(rule)}|", *(f"| {' | '.join(row)} |" for row in rows)])
 
 
-def table(title, columns, cell):
-    """A row for each policy and a column for each set of episodes."""
-    lines = []
-    for policy in dict.fromkeys(policy for rows in columns.values() for policy in rows["policy"]):
-        cells = [cell(rows, policy) if policy in set(rows["policy"]) else "" for rows in columns.values()]
-        if any(cells):
-            lines.append([f"`{policy}`", *cells])
-    return grid([title, *columns], lines)
-
-
-def mean(metric, digits=1):
-    def cell(rows, policy):
-        found = mean_interval(rows, metric, policy)
-        return f"{found.mean:.{digits}f} ± {found.high - found.mean:.{digits}f}" if found.count else ""
-
-    return cell
-
-
-def relative(rows, metric, policy, baseline, digits=0):
-    """The paired difference from a baseline, in per cent of its mean."""
-    found, scale = paired_interval(rows, metric, policy, baseline), 100 / mean_interval(rows, metric, baseline).mean
-    return f"{scale * found.mean:+.{digits}f} ± {scale * (found.high - found.mean):.{digits}f}"
-
-
+@cache
 def shipped_board(suite):
     """As ``pamscod bench`` ranks the built-in policies."""
     with tempfile.TemporaryDirectory() as folder:
@@ -64,17 +35,16 @@ def shipped_board(suite):
 
 def leaderboard(board):
     lines = []
-    for policy, score in board.scores.items():
-        by_task = (f"{board.ratio(policy, task=task).value:.2f}" for task in board.suite.task_names)
-        lines.append([f"`{policy}`", f"**{score.value:.2f}**", f"{score.low:.2f}-{score.high:.2f}", *by_task])
+    for policy, score, low, high, *ratios in board.table().itertuples(index=False):
+        lines.append([f"`{policy}`", f"**{score:.2f}**", f"{low:.2f}-{high:.2f}", *(f"{x:.2f}" for x in ratios)])
     return grid([f"`{board.suite.title}`", "Score", "95% interval", *board.suite.task_names], lines)
 
 
-def by_task(board, title, metric, digits=1):
+def by_task(board, title, metric):
     """The mean over seeds, for each task that has the metric."""
     means = board.results.rows.pivot_table(metric, "policy", "task").loc[list(board.scores)]
     tasks = [task for task in board.suite.task_names if task in means]
-    lines = [[f"`{policy}`", *(f"{x:.{digits}f}" for x in row[tasks])] for policy, row in means.iterrows()]
+    lines = [[f"`{policy}`", *(f"{x:.1f}" for x in row[tasks])] for policy, row in means.iterrows()]
     return grid([title, *tasks], lines)
 
 
