@@ -19,7 +19,7 @@ from policies.pamscod import clusters
 from policies.pamscod.clusters import Probe
 from policies.pamscod.params import PamscodParams
 from policies.pamscod.policy import Pamscod
-from policies.pamscod.regression import PAPER, QUANTITIES, Coefficients, CoefficientTable
+from policies.pamscod.regression import PAPER, QUANTITIES, Coefficients, CoefficientTable, load_coefficients
 from policies.pamscod.streams import Stream, find_streams, saturation
 from training.storage.own_files import OwnFiles
 
@@ -36,7 +36,8 @@ class PlatoonFit:
     scores: pd.DataFrame
     """Betas, R² and RMSE of each quantity, by penetration; empty ``penetration`` is one fit to all rates.
 
-    ``paper_r2`` and ``paper_rmse`` are those of the printed coefficients on the same samples.
+    ``paper_r2`` and ``paper_rmse`` are those of the printed coefficients on the same samples, and
+    ``bundled_rmse`` is that of the default ones, which have no fit to all rates.
     """
 
     def save(self, folder: Path, force: bool = False) -> None:
@@ -132,6 +133,9 @@ def fit_samples(data: pd.DataFrame, rates: Iterable[float]) -> PlatoonFit:
                 square = float(np.mean((x @ used - truth) ** 2))
                 score[f"{prefix}r2"] = round(1 - square / truth.var(), 4) if truth.var() else None
                 score[f"{prefix}rmse"] = round(square**0.5, 4)
+            if rate is not None:
+                errors = x @ getattr(load_coefficients("sumo").at(rate), quantity) - truth
+                score["bundled_rmse"] = round(float(np.mean(errors**2)) ** 0.5, 4)
             scores.append(score)
         if rate is not None:
             rows.append(Coefficients.model_validate({"penetration": rate, **betas}))

@@ -20,13 +20,24 @@ def invoke(*arguments):
     return CliRunner().invoke(app, ["tiny", *arguments], catch_exceptions=False)
 
 
-def test_known_coefficients_and_noise_are_recovered():
+def noisy_samples(coefficients):
     random, frames = np.random.default_rng(0), []
     for quantity in QUANTITIES:
         x1, x2 = random.uniform(0, 30, (2, 4000))
-        b0, b1, b2 = getattr(PAPER.rows[0], quantity)
+        b0, b1, b2 = getattr(coefficients, quantity)
         truth = b0 + b1 * x1 + b2 * x2 + random.normal(0, 2, 4000)
         frames.append(pd.DataFrame({"penetration": 0.5, "quantity": quantity, "x1": x1, "x2": x2, "truth": truth}))
+    return frames
+
+
+def test_the_bundled_coefficients_are_scored_at_the_same_penetration():
+    scores = fit_samples(pd.concat(noisy_samples(load_coefficients("sumo").at(0.5))), [0.5]).scores
+    assert scores.bundled_rmse.dropna().tolist() == pytest.approx([2] * 4, abs=0.1)
+    assert scores.paper_rmse.max() > 3
+
+
+def test_known_coefficients_and_noise_are_recovered():
+    frames = noisy_samples(PAPER.rows[0])
     fit = fit_samples(pd.concat(frames), [0.5])
     assert fit.table.rows[0].lead[1:] == pytest.approx(PAPER.rows[0].lead[1:], abs=0.02)
     assert [*fit.scores.rmse, *fit.scores.paper_rmse] == pytest.approx([2] * 16, abs=0.1)

@@ -36,6 +36,7 @@ def command(
     fit = fit_platoons(scenario, demands=demands, penetrations=rates, seed=seed, duration=duration, warmup=warmup)
     fit.save(out, force)
     shown = fit.scores.assign(penetration=[f"{rate:g}" if rate > 0 else "all" for rate in fit.scores.penetration])
-    typer.echo(shown.sort_values("quantity", kind="stable").to_string(index=False, float_format="{:.3f}".format))
+    shown = shown.sort_values("quantity", kind="stable")
+    typer.echo(shown.to_string(index=False, float_format="{:.3f}".format, na_rep=""))
     setting = shlex.quote(f"pamscod.coefficients={out / 'coefficients.json'}")
     typer.echo(f"\nWrote {out}. To use these coefficients: pamscod compare --policy pamscod --set {setting}")
