@@ -67,7 +67,8 @@ def _latex(table: pd.DataFrame, notes: Sequence[str]) -> str:
         r"\begin{table*}",
         r"\centering",
         rf"\caption{{{textwrap.fill(escaped(' '.join(notes)), 110, break_on_hyphens=False, break_long_words=False)}}}",
-        r"\resizebox{\linewidth}{!}{%",
+        r"\smallskip",
+        r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",  # shrinks, and never enlarges
         rf"\begin{{tabular}}{{l{'r' * (table.shape[1] - 1)}}}",
         *(r"\toprule", heading, r"\midrule", *rows, r"\bottomrule"),
         r"\end{tabular}}",
