@@ -143,12 +143,16 @@ def main():
     parser.add_argument("folders", nargs="*", type=Path)
     parser.add_argument("--speedway", action="store_true", help="judge there alone")
     parser.add_argument("--hour", action="store_true", help="also judge an oversaturated hour")
+    parser.add_argument("--checkpoint", choices=["first", "best", "last"], default="last", help="best is policy.npz")
     arguments = parser.parse_intermixed_args()
     if arguments.job in ("show", "speed"):
         return {"show": show, "speed": speed}[arguments.job]()
     entrants = [((name, 0, 0), make_policy(name)) for name in YARDSTICKS]
     for folder in arguments.folders:
-        entrants += list(checkpoints(folder))[0 if arguments.job == "curves" else -1 :]
+        found = list(checkpoints(folder))
+        best = pd.read_csv(folder / "curve.csv")["relative_delay"].idxmin()
+        judged = {"first": 0, "best": best, "last": -1}[arguments.checkpoint]
+        entrants += found if arguments.job == "curves" else [found[judged]]
     for name, policy in entrants:
         measure(name, policy, "fast", SPEEDWAY)
         if arguments.job == "judge":

@@ -9,6 +9,8 @@ import tempfile
 from functools import cache
 from pathlib import Path
 
+import pandas as pd
+
 from pamscod_env.files import write_atomic
 from training.benchmark.resco import beside_resco
 from training.benchmark.run import Request, run_bench
@@ -72,6 +74,20 @@ def resco(board):
     return grid(["Trip delay, s", "Score", *board.suite.task_names], lines)
 
 
+def mishaps(*boards):
+    """For each policy that had any: its episodes that ended in gridlock, and SUMO's count of collisions."""
+    locked = pd.concat([board.locked.assign(count=1) for board in boards])
+    rows = pd.concat([board.results.rows for board in boards])
+    collided = rows[rows["collisions"] > 0].assign(count=lambda own: own["collisions"])
+
+    def tally(found, policy):
+        counts = found[found["policy"] == policy].groupby("task")["count"].sum()
+        return ", ".join(f"{count:.0f} on {task}" for task, count in counts.items())
+
+    lines = [[f"`{policy}`", tally(locked, policy), tally(collided, policy)] for policy in boards[0].scores]
+    return grid(["Policy", "Episodes that ended in gridlock", "Collisions"], [x for x in lines if any(x[1:])], 3)
+
+
 def tables():
     quick = shipped_board("quick")
     yield leaderboard(quick)
@@ -81,6 +97,7 @@ def tables():
     yield leaderboard(full)
     yield stresses(full)
     yield resco(shipped_board("resco"))
+    yield mishaps(full, shipped_board("resco"))
 
 
 def rewrite(page, new_tables):

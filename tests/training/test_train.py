@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+from functools import partial
 
 import gymnasium as gym
 import numpy as np
@@ -19,6 +20,7 @@ from policies.learned.weights import Weights
 from training.learning.algorithms import network_of
 from training.learning.config import TrainingConfig
 from training.learning.envs import SignalVecEnv
+from training.learning.networks import FrapNetwork
 from training.learning.run import TrainingRun
 
 TINY = {"steps": 240, "checkpoint_steps": 120, "episode_s": 100, "validation": {"duration": 60, "warmup": 0}}
@@ -55,7 +57,8 @@ def test_one_seed_gives_one_result_also_after_an_interruption(tmp_path, algorith
     agent, model = read_agent((tmp_path / "whole/policy.npz").read_bytes()), kind.load(tmp_path / "whole/model.zip")
     is_mplight, network = algorithm == "mplight", network_of(model)
     ours = agent.values(rows, shape) if is_mplight else agent.scorer.scores(*shape.split(rows))
-    theirs = (network if is_mplight else network.forward_actor)(torch.from_numpy(rows)).detach().numpy()
+    forward = partial(FrapNetwork.forward, network) if is_mplight else network.forward_actor  # without the critic
+    theirs = forward(torch.from_numpy(rows)).detach().numpy()
     assert np.isfinite(ours).sum() > 2 * len(rows)
     assert ours[np.isfinite(ours)] == pytest.approx(theirs[np.isfinite(ours)], abs=1e-4)
     chosen = model.predict(rows, deterministic=True)[0]
@@ -109,4 +112,9 @@ def test_the_shipped_policies_run_without_pytorch_and_control_well():
     )
     *ours, mplight, actuated = map(float, subprocess.check_output([sys.executable, "-c", code], text=True).split())
     assert max(ours) < actuated
-    assert mplight < 1.5 * actuated
+    assert mplight < 1.2 * actuated
+
+
+def test_the_shipped_mplight_starves_no_movement_on_a_street_that_it_never_saw():
+    rows = training.compare("cologne3", ["actuated", "mplight"], seeds=1, engine="fast", jobs=1).set_index("policy")
+    assert rows.loc["mplight", "vehicle_delay_s"] < 1.5 * rows.loc["actuated", "vehicle_delay_s"]

@@ -110,3 +110,24 @@ def test_pressure_is_the_queue_on_the_way_in_less_that_on_the_way_out():
             expected[approach.upstream_signal] -= 1
     assert expected.any()
     assert pressures.at_signals.tolist() == expected.tolist()
+
+
+def test_mplights_reward_falls_with_pressure_and_a_jam_does_not_dwarf_the_rest(monkeypatch):
+    config = TrainingConfig(algorithm="mplight", envs=1, **FAST).settled(2)
+    env, read, rewards = SignalVecEnv(load_scenario("tiny"), config), mplight.Pressures.__call__, []
+    env.reset()
+    for vehicles in (0, 20, 200):
+
+        def with_pressure(self, observation, vehicles=vehicles):
+            state = read(self, observation)
+            self.at_signals = np.array([vehicles, -vehicles])
+            return state
+
+        monkeypatch.setattr(mplight.Pressures, "__call__", with_pressure)
+        states, reward, *_ = env.step(np.zeros(2))
+        assert reward[0] == reward[1]
+        assert states[:, -1] == pytest.approx(-reward / (1 - config.gamma))
+        rewards.append(reward[0])
+    env.close()
+    empty, busy, jammed = rewards
+    assert 0 == empty > busy > jammed > 4 * busy

@@ -18,7 +18,7 @@ from policies.learned.by_phase import features
 from policies.learned.weights import Weights
 from training.learning.config import TrainingConfig
 from training.learning.envs import SignalVecEnv
-from training.learning.networks import DuellingNetwork, FrapNetwork, PhaseNetwork
+from training.learning.networks import DuellingFrapNetwork, DuellingNetwork, PhaseNetwork
 
 _BATCH = 512
 _TRACE_S = 7
@@ -28,9 +28,9 @@ _BOUND_SHARE = 0.15
 _VALUE_WEIGHT = 0.1
 """Low, as SB3 clips the actor's and the critic's gradients together."""
 _REPLAY_STEPS, _DQN_BATCH, _STEPS_PER_UPDATE, _TARGET_UPDATES = 100_000, 128, 192, 50
-_RETURN_S = 15
+_RETURN_S = {"dqn": 15, "mplight": 10}
 """DQN's returns take the rewards of so long."""
-_EXPLORING_PER_S = 0.01
+_EXPLORING_PER_S = {"dqn": 0.01, "mplight": 0.02}
 
 
 class PhasePolicy(ActorCriticPolicy):
@@ -52,7 +52,7 @@ class QPolicy(DQNPolicy):
     def make_q_net(self) -> QNetwork:
         network: Any = super().make_q_net()
         if self._is_mplight:
-            network.q_net = FrapNetwork(mplight.Shape(*self._shape))
+            network.q_net = DuellingFrapNetwork(mplight.Shape(*self._shape))
         else:
             network.q_net = DuellingNetwork(features.Shape(*self._shape), self.net_arch)
         return network
@@ -88,7 +88,7 @@ def new_model(config: TrainingConfig, env: SignalVecEnv, steps_left: int) -> PPO
         "device": "cpu",
     }
     if config.algorithm != "ppo":
-        exploring = min(_EXPLORING_PER_S * config.decision_s, 0.1)
+        exploring = min(_EXPLORING_PER_S[config.algorithm] * config.decision_s, 0.1)
         steps_per_update = min(_STEPS_PER_UPDATE, max(32, config.steps // 5000))
         rounds = max(steps_per_update // env.num_envs, 1)
         return DQN(
@@ -98,7 +98,7 @@ def new_model(config: TrainingConfig, env: SignalVecEnv, steps_left: int) -> PPO
             buffer_size=min(max(config.steps, 1000), _REPLAY_STEPS),
             learning_starts=min(config.steps // 10, 2000),
             batch_size=_DQN_BATCH,
-            n_steps=max(_RETURN_S // config.decision_s, 1),
+            n_steps=max(_RETURN_S[config.algorithm] // config.decision_s, 1),
             train_freq=rounds,
             gradient_steps=max(rounds * env.num_envs // steps_per_update, 1),
             target_update_interval=_TARGET_UPDATES * steps_per_update,

@@ -17,7 +17,7 @@ Share = Annotated[float, Field(ge=0, le=1)]
 _FIRST_DECISION_S = 2
 """The steps and the discount in a file of version 1 are those of decisions this far apart."""
 _MPLIGHT_DECISION_S = 5
-_LOOK_AHEAD_S, _MPLIGHT_LOOK_AHEAD_S = 250, 50
+_LOOK_AHEAD_S, _MPLIGHT_LOOK_AHEAD_S = 250, 20
 """A reward this far ahead counts 1/e as much. At a quarter of ours, agents starve left turns and run short cycles."""
 _FAST_SECONDS = 2_400_000
 """Simulated by default on the fast engine, added up over signals."""

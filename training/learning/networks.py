@@ -148,3 +148,26 @@ class FrapNetwork(nn.Module):
         # The environment takes a request that the signal lacks for its last one.
         last = values.gather(1, exists.sum(dim=1, keepdim=True).long() - 1)
         return torch.where(exists > 0, values, last - 1e-3)
+
+
+class DuellingFrapNetwork(FrapNetwork):
+    """For DQN: FRAP says how much better one request is than another, and a critic what the state is worth.
+
+    Requests differ by a few per cent of that worth, so FRAP's errors would decide between them if it had to give both.
+    The critic adds the same to each request, and is not kept.
+    """
+
+    _UNIT, _CODE = 0.1, 32
+
+    def __init__(self, shape: mplight.Shape) -> None:
+        super().__init__(shape)
+        self.encoder = nn.Linear(mplight.WIDTH, self._CODE)
+        self.critic = nn.Sequential(*create_mlp(self._CODE + 1, 3, [_CRITIC_WIDTH]))
+
+    def forward(self, flat: Tensor) -> Tensor:
+        scores, (rows, _, exists), lasting_cost = super().forward(flat), self.shape.split(flat), flat[:, -1:]
+        summary = torch.cat([self.encoder(rows).relu().mean(dim=1), (lasting_cost / self._UNIT).log1p()], dim=1)
+        base, per_cost, per_pressure = self.critic(summary).split(1, dim=1)
+        pressure = rows[:, :, mplight.PRESSURE].abs().sum(dim=1, keepdim=True)
+        advantages = scores - (scores * exists).sum(dim=1, keepdim=True) / exists.sum(dim=1, keepdim=True)
+        return self._UNIT * (advantages + base + per_pressure * pressure) - (1 + per_cost) * lasting_cost

@@ -25,7 +25,10 @@ _LEAST_VOLUME_VPS = 0.15
 _REWARD_PER_S = 0.05
 """For the typical delay. It keeps the critic's output near 1."""
 _MEAN_MEMORY_S = 120.0
-_PRESSURE_PER_UNIT = 1000.0
+_JAM_VEHICLES = 20.0
+"""Beyond this pressure its cost grows with the logarithm, or DQN would learn from little but the few jams."""
+_JAM_COST_PER_S = 0.03
+_MOST_DECISIONS_AHEAD = 100
 
 
 class Task:
@@ -107,14 +110,18 @@ class DelayTask(Task):
 
 
 class PressureTask(Task):
-    """MPLight's: the reward is minus the size of the junction's pressure."""
+    """MPLight's: the reward falls with the size of the junction's pressure.
+
+    A state's last column is for the critic alone: what the present pressure would cost, if it stayed.
+    """
 
     sensors = mplight.SENSORS
 
     def __init__(self, site: Site, config: TrainingConfig) -> None:
         own, self._decision_s = mplight.Shape.of(site), config.decision_s
         self.shape = mplight.Shape(max(own.movements, _NEMA_MOVEMENTS), max(own.requests, _NEMA_REQUESTS))
-        self.size = self.shape.size
+        self.size = self.shape.size + 1
+        self._decisions_ahead = 1 / max(1 - config.gamma, 1 / _MOST_DECISIONS_AHEAD)
         self._pressures: dict[int, mplight.Pressures] = {}
 
     def begin(self, simulation: Simulation) -> None:
@@ -124,4 +131,6 @@ class PressureTask(Task):
         observations: list[Observation] = [simulation.report()[0] for simulation in simulations]
         pressures = [self._pressures[simulation.number] for simulation in simulations]
         states = np.array([own(observation) for own, observation in zip(pressures, observations, strict=True)])
-        return states, -np.abs([own.at_signals for own in pressures]) * self._decision_s / _PRESSURE_PER_UNIT
+        sizes = np.abs([own.at_signals for own in pressures])
+        costs = np.log1p(sizes / _JAM_VEHICLES) * _JAM_COST_PER_S * self._decision_s
+        return np.dstack([states, (costs * self._decisions_ahead).astype(np.float32)]), -costs
