@@ -5,7 +5,8 @@ python benchmarks/learning.py judge runs/ppo-1000 runs/ppo-1001 ...    the last 
 python benchmarks/learning.py show                                     the tables and the figure
 python benchmarks/learning.py speed                                    time for a decision, and where training spends it
 
-A folder is named AGENT-SEED. Episodes are added to docs/results/learning.csv, and none is run twice.
+A folder is named AGENT-SEED, where AGENT is ppo, ppo-guided, mplight or default.
+Episodes are added to docs/results/learning.csv, and none is run twice.
 """
 
 import argparse
@@ -27,6 +28,7 @@ from training.report.style import add_legend, new_figure, policy_looks, save_fig
 FILE = RESULTS / "learning.csv"
 KEYS = ["agent", "training_seed", "steps", "engine", "task", "seed"]
 YARDSTICKS = ["actuated", "pamscod-rt"]
+ORDER = ["pamscod-rt", "ppo", "ppo-guided", "mplight", "default"]
 SPEEDWAY = {f"speedway {demand}": ("speedway", {"demand": demand}, [400, 401]) for demand in (0.5, 1.0, 1.2)}
 UNSEEN = {name: (name, {}, [400, 401, 402]) for name in ("cologne3", "ingolstadt7", "cologne8")}
 HOUR = {"hour": ("speedway", {"demand": 1.3, "duration": 3600}, [400])}
@@ -60,7 +62,7 @@ def ratios(engine, tasks, metric="vehicle_delay_s"):
     return (means / means.loc["actuated"].iloc[0]).mean(axis=1, skipna=False).dropna() if len(rows) else pd.Series()
 
 
-def show():
+def tables():
     columns = {
         "Speedway": ratios("sumo", list(SPEEDWAY)),
         "on the fast engine": ratios("fast", list(SPEEDWAY)),
@@ -68,13 +70,17 @@ def show():
         "Throughput": ratios("sumo", list(HOUR), "throughput_vph"),
     }
     judged = pd.DataFrame(columns).dropna(subset="Speedway").drop("actuated")
+    judged = judged.loc[[agent for agent in ORDER if agent in judged.index]]
     lines = [
         [f"`{agent}`", str(seed or ""), f"{steps / 1e6:.1f}" * bool(steps), *(f"{x:.2f}" * (x > 0) for x in values)]
         for (agent, seed, steps), values in judged.iterrows()
     ]
-    print(grid(["Relative to `actuated`", "Training seed", "Million steps", *columns], lines))
+    yield grid(["Relative to `actuated`", "Training seed", "Million steps", *columns], lines)
 
-    curves = columns["on the fast engine"].drop("default", errors="ignore")
+
+def show():
+    print(*tables())
+    curves = ratios("fast", list(SPEEDWAY)).drop("default", errors="ignore")
     save_figure(curves_figure(curves), RESULTS / "learning-curves.svg")
 
 
@@ -86,8 +92,10 @@ def curves_figure(curves):
         line, steps = looks[agent].line | {"label": None if agent in named else agent}, curve.index.unique("steps")
         if agent in YARDSTICKS:
             axes.axhline(curve.iloc[0], **line | {"marker": ""})
-        else:
+        elif len(steps) > 1:
             axes.plot(steps / steps.max(), curve.to_numpy(), **line)
+        else:  # only its end was judged
+            continue
         named.add(agent)
     axes.set_xlim(0, 1.03)
     add_legend(figure)

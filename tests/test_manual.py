@@ -94,7 +94,12 @@ def test_every_config_opens(path):
 @pytest.mark.filterwarnings("error:A reference episode does not repeat")
 @pytest.mark.parametrize(
     ("script", "page", "count"),
-    [("tables.py", "docs/results.md", None), ("tables.py", "README.md", 1), ("paper.py", "docs/paper.md", None)],
+    [
+        ("tables.py", "docs/results.md", None),
+        ("tables.py", "README.md", 1),
+        ("paper.py", "docs/paper.md", None),
+        ("learning.py", "docs/learning.md", None),
+    ],
 )
 def test_the_published_tables_come_from_the_stored_episodes(script, page, count, monkeypatch):
     monkeypatch.syspath_prepend(ROOT / "benchmarks")
