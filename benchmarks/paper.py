@@ -1,24 +1,28 @@
 """The tables and figures of docs/paper.md, from the episodes in docs/results/.
 
-python benchmarks/paper.py [--figures]
+python benchmarks/paper.py [--run FOLDER] [--figures]
 """
 
 import argparse
 import math
+from pathlib import Path
 
 import pandas as pd
 from tables import RESULTS, grid
 
+from pamscod_env.files import write_atomic
+from training import load_run
 from training.report import figures
-from training.report.style import save_figure
+from training.report.details import read_details
+from training.report.signals import cycle_lengths
+from training.report.style import policy_looks, save_figure
+from training.report.time_space import time_space
 from training.statistics import mean_interval, paired_interval, summarise
 
 PRIORITY = "absolute-tsp"
 """The paper's TSP Coord: ``coordinated-tsp`` with ``absolute=true``, as configs/paper-demand.yaml labels it."""
-MILD_PRIORITY = "coordinated-tsp"
-"""Stands in for it, under this name, in results that do not have it."""
-BASELINES = ["actuated", "coordinated", PRIORITY, MILD_PRIORITY]
-METHODS = [*BASELINES, "pamscod", "max-pressure", "pamscod-rt", "ppo", "ppo-guided"]
+BASELINES = ["actuated", "coordinated", PRIORITY]
+METHODS = [*BASELINES, "pamscod"]
 METRICS = {"throughput_vph": "Throughput", "vehicle_delay_s": "Vehicle delay", "bus_delay_s": "Bus delay"}
 VOLUMES = {"Low": [0.25], "Medium": [0.5], "High": [0.75, 1.0], "Oversaturated": [1.1, 1.2, 1.3]}
 TABLE_4 = {
@@ -34,6 +38,19 @@ TABLE_4 = {
 }
 TABLE_2_S = (0.264, 0.461, 1.104, 7.136, 78.589, 85.131, 91.146)
 FIG_15_BASELINES = {"throughput_vph": "actuated", "vehicle_delay_s": "coordinated", "bus_delay_s": PRIORITY}
+CYCLE_SIGNALS = ["Euclid", "Campbell"]
+"""Those of the paper's Figs. 12 and 13."""
+
+
+def store(folder):
+    """Keep what the page needs of the study's run folder."""
+    run = load_run(folder)
+    write_atomic(RESULTS / "paper.csv", run.rows.round(3).to_csv(index=False))
+    cycles = by_demand(cycle_lengths(run, read_details(run))).query("signal in @CYCLE_SIGNALS")
+    write_atomic(RESULTS / "paper-cycles.csv", cycles.round(2).to_csv(index=False))
+    episode = by_demand(run.rows).query("policy == 'pamscod' and demand == 1").sort_values("seed")["episode"].iloc[0]
+    figure = time_space(run.details(episode)["trace"], policy_looks(["pamscod"])["pamscod"])
+    save_figure(figure, RESULTS / "paper-time-space.png")
 
 
 def read(name):
@@ -70,11 +87,6 @@ def percent(rows, metric, policy, baseline):
     return relative(rows, metric, policy, baseline, digits=int(metric == "throughput_vph"))
 
 
-def as_run(baseline, episodes):
-    """The name under which the episodes have one of the paper's baselines."""
-    return MILD_PRIORITY if baseline == PRIORITY and PRIORITY not in set(episodes["policy"]) else baseline
-
-
 def by_demand(episodes):
     rows = episodes[episodes["policy"].isin(METHODS) & (episodes["penetration"] == 1)]
     return rows.sort_values("policy", key=lambda names: names.map(METHODS.index), kind="stable")
@@ -90,8 +102,7 @@ def tables():
     yield table("Throughput, veh/h, at demand", demands, mean("throughput_vph", 0))
 
     lines = []
-    for (metric, wanted), printed in TABLE_4.items():
-        baseline = as_run(wanted, rows)
+    for (metric, baseline), printed in TABLE_4.items():
         ours = (percent(own, metric, "pamscod", baseline) for own in volumes)
         cells = (f"{cell} ({round(theirs):+})" for cell, theirs in zip(ours, printed, strict=True))
         lines.append([METRICS[metric], f"`{baseline}`", *cells])
@@ -100,20 +111,21 @@ def tables():
     lines = [[f"`{p}`", *(percent(own, "person_delay_s", p, "actuated") for own in volumes)] for p in others]
     yield grid(["Person delay, % against `actuated`", *VOLUMES], lines)
 
-    congested = episodes[episodes["demand"] == 1]
-    against = {metric: as_run(baseline, rows) for metric, baseline in FIG_15_BASELINES.items()}
+    congested, against = episodes[episodes["demand"] == 1], FIG_15_BASELINES
     baselines, lines = congested[congested["policy"] != "pamscod"], []
     for share, own in congested[congested["policy"] == "pamscod"].groupby("penetration"):
         both = pd.concat([own.assign(penetration=1.0), baselines])
         lines.append([f"{share:.0%}", *(percent(both, m, "pamscod", b) for m, b in against.items())])
-    yield grid(["Penetration", *(f"{METRICS[m]}, % against `{b}`" for m, b in against.items())], lines)
+    if len(lines) > 1:
+        yield grid(["Penetration", *(f"{METRICS[m]}, % against `{b}`" for m, b in against.items())], lines)
 
     lines = []
     for name, without in (("Splitting and link storage", "no-splitting"), ("Progression", "no-progression")):
         for demand, _ in episodes[episodes["policy"] == without].groupby("demand"):
             own = episodes[(episodes["demand"] == demand) & (episodes["penetration"] == 1)]
             lines.append([name, f"{demand:g}", *(percent(own, m, "pamscod", without) for m in [*METRICS, "stops"])])
-    yield grid(["% change from adding", "Demand", *METRICS.values(), "Stops"], lines)
+    if lines:
+        yield grid(["% change from adding", "Demand", *METRICS.values(), "Stops"], lines)
 
     solves = rows[rows["policy"] == "pamscod"].groupby("demand")
     yield grid(
@@ -131,14 +143,15 @@ def draw():
     for metric in METRICS:
         figure = figures.against(summary, metric, "demand")
         if metric == "vehicle_delay_s":  # oversaturation would flatten all the rest
-            figure.axes[0].set(yscale="log", ylim=(8, 300), yticks=[10, 20, 50, 100, 200])
+            figure.axes[0].set(yscale="log", ylim=(10, 420), yticks=[10, 20, 50, 100, 200])
             figure.axes[0].yaxis.set_major_formatter("{x:g}")
         save_figure(figure, RESULTS / f"paper-{metric.rpartition('_')[0].replace('_', '-')}.svg")
     congested = read("paper").query("demand == 1")
     shares, paper_methods = congested["penetration"].unique(), congested[congested["policy"].isin(BASELINES)]
     rows = pd.concat([*(paper_methods.assign(penetration=p) for p in shares), congested.query("policy == 'pamscod'")])
     figure = figures.against(summarise(rows, metrics=["vehicle_delay_s"]), "vehicle_delay_s", "penetration")
-    save_figure(figure, RESULTS / "paper-penetration.svg")
+    if len(shares) > 1:
+        save_figure(figure, RESULTS / "paper-penetration.svg")
     cycles = read("paper-cycles")
     for signal, own in cycles.groupby("signal"):
         lines = own.assign(metric="cycle_s", mean=own["cycle_s"], low=math.nan, high=math.nan)
@@ -150,6 +163,10 @@ def draw():
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--figures", action="store_true", help="also redraw the figures in docs/results/")
-    if parser.parse_args().figures:
+    parser.add_argument("--run", type=Path, help="first take the episodes from this run folder")
+    arguments = parser.parse_args()
+    if arguments.run:
+        store(arguments.run)
+    if arguments.figures:
         draw()
     print(*tables(), sep="\n\n")

@@ -7,5 +7,6 @@ demand: 1.0
 penetration: [0.1, 0.2, 0.4, 0.7, 1.0]
 volume_sd: 0.2
 seeds: 4
+first_seed: 600
 warmup: 600
 duration: 3600

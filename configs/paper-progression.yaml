@@ -8,5 +8,6 @@ policies:
 demand: 0.75
 volume_sd: 0.2
 seeds: 4
+first_seed: 600
 warmup: 600
 duration: 3600
