@@ -124,8 +124,7 @@ def tables():
         for demand, _ in episodes[episodes["policy"] == without].groupby("demand"):
             own = episodes[(episodes["demand"] == demand) & (episodes["penetration"] == 1)]
             lines.append([name, f"{demand:g}", *(percent(own, m, "pamscod", without) for m in [*METRICS, "stops"])])
-    if lines:
-        yield grid(["% change from adding", "Demand", *METRICS.values(), "Stops"], lines)
+    yield grid(["% change from adding", "Demand", *METRICS.values(), "Stops"], lines)
 
     solves = rows[rows["policy"] == "pamscod"].groupby("demand")
     yield grid(

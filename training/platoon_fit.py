@@ -116,7 +116,7 @@ def samples(
 
 def fit_samples(data: pd.DataFrame, rates: Iterable[float]) -> PlatoonFit:
     """Least squares for each quantity, at each rate and over all of them."""
-    scores, rows = [], []
+    scores, rows, bundled = [], [], load_coefficients("sumo")
     for rate in (*rates, None):
         betas = {}
         for quantity in QUANTITIES:
@@ -134,7 +134,7 @@ def fit_samples(data: pd.DataFrame, rates: Iterable[float]) -> PlatoonFit:
                 score[f"{prefix}r2"] = round(1 - square / truth.var(), 4) if truth.var() else None
                 score[f"{prefix}rmse"] = round(square**0.5, 4)
             if rate is not None:
-                errors = x @ getattr(load_coefficients("sumo").at(rate), quantity) - truth
+                errors = x @ getattr(bundled.at(rate), quantity) - truth
                 score["bundled_rmse"] = round(float(np.mean(errors**2)) ** 0.5, 4)
             scores.append(score)
         if rate is not None:
