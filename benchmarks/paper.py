@@ -59,32 +59,23 @@ def read(name):
 
 def table(title, columns, cell):
     """A row for each policy and a column for each set of episodes."""
-    lines = []
-    for policy in dict.fromkeys(policy for rows in columns.values() for policy in rows["policy"]):
-        cells = [cell(rows, policy) if policy in set(rows["policy"]) else "" for rows in columns.values()]
-        if any(cells):
-            lines.append([f"`{policy}`", *cells])
+    lines = [[f"`{policy}`", *(cell(rows, policy) for rows in columns.values())] for policy in METHODS]
     return grid([title, *columns], lines)
 
 
 def mean(metric, digits=1):
     def cell(rows, policy):
         found = mean_interval(rows, metric, policy)
-        return f"{found.mean:.{digits}f} ± {found.high - found.mean:.{digits}f}" if found.count else ""
+        return f"{found.mean:.{digits}f} ± {found.high - found.mean:.{digits}f}"
 
     return cell
 
 
-def relative(rows, metric, policy, baseline, digits=0):
+def percent(rows, metric, policy, baseline):
     """The paired difference from a baseline, in per cent of its mean."""
     found, scale = paired_interval(rows, metric, policy, baseline), 100 / mean_interval(rows, metric, baseline).mean
+    digits = int(metric == "throughput_vph")
     return f"{scale * found.mean:+.{digits}f} ± {scale * (found.high - found.mean):.{digits}f}"
-
-
-def percent(rows, metric, policy, baseline):
-    if set(rows.loc[rows["policy"] == policy, "demand"]) != set(rows["demand"]):
-        return ""
-    return relative(rows, metric, policy, baseline, digits=int(metric == "throughput_vph"))
 
 
 def by_demand(episodes):
@@ -116,8 +107,7 @@ def tables():
     for share, own in congested[congested["policy"] == "pamscod"].groupby("penetration"):
         both = pd.concat([own.assign(penetration=1.0), baselines])
         lines.append([f"{share:.0%}", *(percent(both, m, "pamscod", b) for m, b in against.items())])
-    if len(lines) > 1:
-        yield grid(["Penetration", *(f"{METRICS[m]}, % against `{b}`" for m, b in against.items())], lines)
+    yield grid(["Penetration", *(f"{METRICS[m]}, % against `{b}`" for m, b in against.items())], lines)
 
     lines = []
     for name, without in (("Splitting and link storage", "no-splitting"), ("Progression", "no-progression")):
@@ -149,8 +139,7 @@ def draw():
     shares, paper_methods = congested["penetration"].unique(), congested[congested["policy"].isin(BASELINES)]
     rows = pd.concat([*(paper_methods.assign(penetration=p) for p in shares), congested.query("policy == 'pamscod'")])
     figure = figures.against(summarise(rows, metrics=["vehicle_delay_s"]), "vehicle_delay_s", "penetration")
-    if len(shares) > 1:
-        save_figure(figure, RESULTS / "paper-penetration.svg")
+    save_figure(figure, RESULTS / "paper-penetration.svg")
     cycles = read("paper-cycles")
     for signal, own in cycles.groupby("signal"):
         lines = own.assign(metric="cycle_s", mean=own["cycle_s"], low=math.nan, high=math.nan)

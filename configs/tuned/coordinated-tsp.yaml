@@ -1,4 +1,6 @@
-# The defaults: the plan of coordinated.yaml, and priority settings that no study has searched with it.
+# Trial 104 of 150 on 'east + cologne3 + west'. Found on the fast engine, and rerun in SUMO.
+# The gain is not shown to be real: on 6 fresh seeds in SUMO it cannot be told from noise.
+# person_delay_s: 40.07 with the defaults, 39.23 with the winner (-2.1%, 95% interval of the difference -1.79 to +0.13).
 version: 1
 policy: coordinated-tsp
 label: coordinated-tsp-tuned
@@ -18,7 +20,7 @@ params:
   overflow_weight: 0.8054
   early_start: 0.5121
   retime_change: 0.15
-  extension_s: 12.0
-  truncation: 0.25
-  check_in_s: 25.0
+  extension_s: 15.23
+  truncation: 0.08396
+  check_in_s: 27.26
   absolute: false
