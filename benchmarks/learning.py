@@ -50,9 +50,10 @@ def measure(name, policy, engine, tasks):
 
 def checkpoints(folder):
     agent, _, seed = folder.name.rpartition("-")
+    if agent not in ORDER or not seed.isdigit():
+        raise SystemExit(f"{folder}: name the folder AGENT-SEED, where AGENT is one of {', '.join(ORDER[1:])}")
     for number, steps in enumerate(pd.read_csv(folder / "curve.csv")["steps"]):
-        data = (folder / "checkpoints" / f"{number:04d}.npz").read_bytes()
-        yield (agent, int(seed), steps), TrainedPolicy.from_bytes(data)
+        yield (agent, int(seed), steps), (folder / "checkpoints" / f"{number:04d}.npz").read_bytes()
 
 
 def ratios(engine, tasks, metric="vehicle_delay_s"):
@@ -92,10 +93,8 @@ def curves_figure(curves):
         line, steps = looks[agent].line | {"label": None if agent in named else agent}, curve.index.unique("steps")
         if agent in YARDSTICKS:
             axes.axhline(curve.iloc[0], **line | {"marker": ""})
-        elif len(steps) > 1:
+        else:
             axes.plot(steps / steps.max(), curve.to_numpy(), **line)
-        else:  # only its end was judged
-            continue
         named.add(agent)
     axes.set_xlim(0, 1.03)
     add_legend(figure)
@@ -158,9 +157,12 @@ def main():
     entrants = [((name, 0, 0), make_policy(name)) for name in YARDSTICKS]
     for folder in arguments.folders:
         found = list(checkpoints(folder))
-        best = pd.read_csv(folder / "curve.csv")["relative_delay"].idxmin()
-        judged = {"first": 0, "best": best, "last": -1}[arguments.checkpoint]
-        entrants += found if arguments.job == "curves" else [found[judged]]
+        best = (folder / "policy.npz").read_bytes()
+        judged = {"first": found[:1], "best": [pair for pair in found if pair[1] == best], "last": found[-1:]}
+        entrants += [
+            (name, TrainedPolicy.from_bytes(data))
+            for name, data in (found if arguments.job == "curves" else judged[arguments.checkpoint])
+        ]
     for name, policy in entrants:
         measure(name, policy, "fast", SPEEDWAY)
         if arguments.job == "judge":

@@ -121,7 +121,6 @@ def tables():
         ["Demand", *demands],
         [
             ["Mean solve in the paper, s", *(f"{seconds:.2f}" for seconds in TABLE_2_S)],
-            ["Mean re-plan, s", *(f"{seconds:.2f}" for seconds in solves["plan_mean_s"].min())],
             ["HiGHS's mean gap", *(f"{gap:.0%}" for gap in solves["gap_mean"].mean())],
         ],
     )

@@ -8,6 +8,7 @@ decision_s: 5
 checkpoint_steps: 864000
 envs: 24
 random_corridors: 0.7
+towns: 0
 random_sensing: 0.12
 learning_rate: 0.002
 validation: {demand: [0.75], duration: 300, warmup: 100}  # only a check: the last checkpoint is shipped

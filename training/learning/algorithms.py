@@ -18,14 +18,21 @@ from policies.learned.by_phase import features
 from policies.learned.weights import Weights
 from training.learning.config import TrainingConfig
 from training.learning.envs import SignalVecEnv
-from training.learning.networks import DuellingFrapNetwork, DuellingNetwork, PhaseNetwork
+from training.learning.networks import (
+    CRITIC_WIDTH,
+    DuellingFrapNetwork,
+    DuellingNetwork,
+    PhaseNetwork,
+    evening_weights,
+)
 
-_BATCH = 512
-_TRACE_S = 7
-"""For about so long an advantage rests on the rewards that really followed, and from then on the critic. Longer is
-noisier, and did worse."""
+_LEAST_BATCH, _MOST_BATCH, _BATCHES = 512, 1024, 12
+_PPO_CRITIC_WIDTH = 96
+_TRACE_S = 12
+"""For about so long an advantage rests on the rewards that really followed, and from then on the critic. Much longer is
+noisy; at a third of it, agents served fewer vehicles in oversaturation."""
 _BOUND_SHARE = 0.15
-_VALUE_WEIGHT = 0.1
+_VALUE_WEIGHT = 0.06
 """Low, as SB3 clips the actor's and the critic's gradients together."""
 _REPLAY_STEPS, _DQN_BATCH, _STEPS_PER_UPDATE, _TARGET_UPDATES = 100_000, 128, 192, 50
 _RETURN_S = {"dqn": 15, "mplight": 10}
@@ -34,12 +41,17 @@ _EXPLORING_PER_S = {"dqn": 0.01, "mplight": 0.02}
 
 
 class PhasePolicy(ActorCriticPolicy):
-    def __init__(self, *arguments: Any, shape: tuple[int, int], **options: Any) -> None:
-        self._shape = features.Shape(*shape)
+    def __init__(self, *arguments: Any, shape: tuple[int, int], critic: int = CRITIC_WIDTH, **options: Any) -> None:
+        self._shape, self._critic = features.Shape(*shape), critic
         super().__init__(*arguments, **options)
 
+    def evaluate_actions(self, obs: Any, actions: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor, Any]:
+        """For PPO's loss, whose values are weighted as ``ChoiceBuffer``'s returns are."""
+        values, log_probabilities, entropy = super().evaluate_actions(obs, actions)
+        return values * evening_weights(obs)[:, None], log_probabilities, entropy
+
     def _build(self, lr_schedule: Any) -> None:
-        self.mlp_extractor = PhaseNetwork(self._shape, self.net_arch)  # type: ignore[assignment,arg-type]
+        self.mlp_extractor = PhaseNetwork(self._shape, self.net_arch, self._critic)  # type: ignore[assignment,arg-type]
         self.action_net = self.value_net = nn.Identity()  # type: ignore[assignment]
         self.optimizer = torch.optim.Adam(self.parameters(), lr=lr_schedule(1), eps=1e-5, fused=True)
 
@@ -59,7 +71,10 @@ class QPolicy(DQNPolicy):
 
 
 class ChoiceBuffer(RolloutBuffer):
-    """Gives PPO the steps with a choice, and for the critic a few of those in a clearance or a minimum green."""
+    """Gives PPO the steps with a choice, and for the critic a few of those in a clearance or a minimum green.
+
+    Values, advantages and returns come multiplied by the ``evening_weights``.
+    """
 
     def __init__(self, *arguments: Any, shape: tuple[int, int], **options: Any) -> None:
         self._shape = features.Shape(*shape)
@@ -74,7 +89,11 @@ class ChoiceBuffer(RolloutBuffer):
         chosen = chosen if len(chosen) else np.arange(len(states))
         for batch in np.array_split(chosen, max(len(chosen) // (batch_size or len(chosen)), 1)):
             columns = (self.actions, self.values, self.log_probs, self.advantages, self.returns)
-            yield RolloutBufferSamples(*map(torch.from_numpy, (states[batch], *(c.ravel()[batch] for c in columns))))
+            actions, values, log_probs, advantages, returns = (torch.from_numpy(c.ravel()[batch]) for c in columns)
+            weights = evening_weights(seen := torch.from_numpy(states[batch]))
+            yield RolloutBufferSamples(
+                seen, actions, weights * values, log_probs, weights * advantages, weights * returns
+            )
 
 
 def new_model(config: TrainingConfig, env: SignalVecEnv, steps_left: int) -> PPO | DQN:
@@ -108,14 +127,15 @@ def new_model(config: TrainingConfig, env: SignalVecEnv, steps_left: int) -> PPO
         )
     n_steps = _rollout_length(config, env.num_envs, steps_left)
     size = n_steps * env.num_envs
+    batch = min(max(size // _BATCHES, _LEAST_BATCH), _MOST_BATCH, size)
     return PPO(
         PhasePolicy,
         env,
-        policy_kwargs=network,
+        policy_kwargs=network | {"critic": _PPO_CRITIC_WIDTH},
         rollout_buffer_class=ChoiceBuffer,
         rollout_buffer_kwargs=shape,
         n_steps=n_steps,
-        batch_size=next(b for b in range(min(_BATCH, size), size + 1) if size % b == 0),  # or SB3 warns
+        batch_size=next(b for b in range(batch, size + 1) if size % b == 0),  # or SB3 warns
         n_epochs=config.epochs,
         gae_lambda=trace_decay(config),
         ent_coef=config.entropy,

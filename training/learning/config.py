@@ -52,6 +52,8 @@ class TrainingConfig(StrictModel):
     """Simulations side by side. In SUMO each has its own process."""
     random_corridors: Share = 0.0
     """The share of episodes on a drawn corridor with as many signals as the scenario."""
+    towns: Share = 0.0
+    """The share of those corridors that are a town's streets, with stage signals and shared lanes."""
     demand: tuple[Demand, Demand] = (0.4, 1.3)
     penetration: tuple[Share, Share] = (0.05, 1.0)
     """Half of the episodes use the upper end, and the rest are spread over the range."""
@@ -96,10 +98,11 @@ class TrainingConfig(StrictModel):
             defaults |= {
                 "steps": steps,
                 "envs": envs,
-                "epochs": 2,
+                "hidden": (64, 64),
                 "rollout_steps": max(_ROLLOUT_DECISIONS * envs * signals, self.rollout_steps),
                 "checkpoint_steps": max(math.ceil(steps / _FAST_CHECKPOINTS), self.checkpoint_steps),
                 "random_corridors": 0.0 if self._names_detectors else 0.5,
+                "towns": 0.3,
                 "random_sensing": 0.0 if "sensing" in given else 0.2,
             }
         return self.model_copy(update={key: value for key, value in defaults.items() if key not in given})

@@ -40,12 +40,7 @@ def random_corridor(rng: np.random.Generator, signals: int) -> CorridorSpec:
 def varied_corridor(rng: np.random.Generator, signals: int) -> CorridorSpec:
     """A ``random_corridor`` with drivers of its own, and perhaps with pedestrians, or with the lanes of an old town."""
     street = random_corridor(rng, signals).model_dump(exclude_unset=True)
-    street["car"] = {
-        "tau_s": rng.uniform(1.0, 1.3),
-        "sigma": rng.uniform(0.3, 0.7),
-        "accel_mps2": rng.uniform(2.0, 3.0),
-        "min_gap_m": rng.uniform(1.5, 2.8),
-    }
+    street["car"] = varied_drivers(rng)
     has_pedestrians, is_old_town = rng.random() < 0.25, rng.random() < 0.35
     for junction in street["signals"]:
         if has_pedestrians and "SB" in junction["approaches"] and rng.random() < 0.7:
@@ -60,6 +55,16 @@ def varied_corridor(rng: np.random.Generator, signals: int) -> CorridorSpec:
     if is_old_town:
         street["speed_kph"] = rng.uniform(35, 50)
     return CorridorSpec.model_validate(street)
+
+
+def varied_drivers(rng: np.random.Generator) -> dict[str, float]:
+    """A corridor file's ``car``."""
+    return {
+        "tau_s": rng.uniform(1.0, 1.3),
+        "sigma": rng.uniform(0.3, 0.7),
+        "accel_mps2": rng.uniform(2.0, 3.0),
+        "min_gap_m": rng.uniform(1.5, 2.8),
+    }
 
 
 def _narrow(rng: np.random.Generator, approach: dict[str, Any]) -> None:

@@ -13,6 +13,7 @@ from pamscod_env.sensors import VOLUMES
 from pamscod_env.settings import EpisodeSettings
 from training.learning.config import TrainingConfig
 from training.learning.corridors import varied_corridor
+from training.learning.towns import town_corridor
 
 FIRST_TRAFFIC_SEED = 10_000
 """Validation takes its seeds from 1000 up to here."""
@@ -37,7 +38,8 @@ class Episodes:
     def _corridor(self, number: int) -> Scenario:
         if number not in self._corridors:
             rng = np.random.default_rng([self._config.seed, number, 1])
-            self._corridors[number] = build_corridor(varied_corridor(rng, len(self._scenario.site.signals)))
+            draw = town_corridor if number < round(self._config.towns * self._corridor_count) else varied_corridor
+            self._corridors[number] = build_corridor(draw(rng, len(self._scenario.site.signals)))
         return self._corridors[number]
 
     def draw(self, rng: np.random.Generator, sensors: frozenset[str]) -> tuple[Setup, Site, int]:

@@ -12,12 +12,15 @@ from policies.learned import mplight
 from policies.learned.by_phase.features import IS_ALLOWED, ROLES, WIDTH, Shape, uncompressed
 from policies.learned.by_phase.measures import QUEUED
 from policies.learned.by_phase.network import END, TAKE_OVER, WORTHS, worths_counted
-from training.learning.tasks import DELAY_NOW, HINTS, PER_VEHICLE
+from training.learning.tasks import DELAY_NOW, HINTS, MEAN_DELAY, PER_VEHICLE
 
 NEVER = -1e4
 """The score of a request that can have no effect."""
 _ROLE_COUNT = ROLES.stop - ROLES.start
-_CRITIC_WIDTH = 48
+CRITIC_WIDTH = 48
+"""Where a stored model names none."""
+_QUIET_SPREAD = 0.6
+"""Returns scatter in proportion to this plus the signal's recent delay, relative to the typical."""
 _FIRST_RELUCTANCE = 1.5
 """At first each ring holds its green most seconds. One that changed at random would see nothing but jams."""
 _QUIET_START = 0.1
@@ -32,16 +35,25 @@ def _by_role(phases: Tensor, codes: Tensor) -> Tensor:
     return (phases[:, :, ROLES].transpose(1, 2).contiguous() @ codes.view(*phases.shape[:2], -1)).flatten(1)
 
 
+def evening_weights(flat: Tensor) -> Tensor:
+    """``[signal]``: factors that bring the errors of returns to one size, from a quiet signal to a jammed one.
+
+    They follow from the state alone, so the best action stays the best. Without them the tenth of the states with the
+    most delay gives half of what PPO learns from.
+    """
+    return 1 / (_QUIET_SPREAD + flat[:, MEAN_DELAY - HINTS].clamp(min=0))
+
+
 class _Critic(nn.Module):
     """The value of a state. Shared layers would let its errors in a jam drown what the actor learns.
 
     Each phase has a price for a queued vehicle, so that a long queue is not undervalued for its compressed feature.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, width: int) -> None:
         super().__init__()
-        self.encoder, self.by_phase = nn.Linear(WIDTH, _CRITIC_WIDTH), nn.Linear(_CRITIC_WIDTH, 1)
-        self.whole = nn.Sequential(*create_mlp(_ROLE_COUNT * _CRITIC_WIDTH + HINTS, 2, [_CRITIC_WIDTH] * 2))
+        self.encoder, self.by_phase = nn.Linear(WIDTH, width), nn.Linear(width, 1)
+        self.whole = nn.Sequential(*create_mlp(_ROLE_COUNT * width + HINTS, 2, [width] * 2))
         with torch.no_grad():
             self.by_phase.weight *= _QUIET_START
 
@@ -57,13 +69,13 @@ class _Critic(nn.Module):
 class PhaseNetwork(nn.Module):
     """The scores of ``PhaseScorer``, and a value for the state."""
 
-    def __init__(self, shape: Shape, hidden: Sequence[int]) -> None:
+    def __init__(self, shape: Shape, hidden: Sequence[int], critic_width: int = CRITIC_WIDTH) -> None:
         super().__init__()
         self.shape, self.latent_dim_pi, self.latent_dim_vf = shape, shape.requests, 1
         code, widths = hidden[0], hidden[1:] or hidden
         self.encoder, self.summariser = nn.Linear(WIDTH, code), nn.Linear(_ROLE_COUNT * code, widths[0])
         self.by_phase = nn.ModuleList(nn.Linear(*sizes) for sizes in pairwise([code, *widths, WORTHS]))
-        self.critic = _Critic()
+        self.critic = _Critic(critic_width)
         with torch.no_grad():
             last = self.layers[-1]
             last.weight *= _QUIET_START
@@ -162,7 +174,7 @@ class DuellingFrapNetwork(FrapNetwork):
     def __init__(self, shape: mplight.Shape) -> None:
         super().__init__(shape)
         self.encoder = nn.Linear(mplight.WIDTH, self._CODE)
-        self.critic = nn.Sequential(*create_mlp(self._CODE + 1, 3, [_CRITIC_WIDTH]))
+        self.critic = nn.Sequential(*create_mlp(self._CODE + 1, 3, [CRITIC_WIDTH]))
 
     def forward(self, flat: Tensor) -> Tensor:
         scores, (rows, _, exists), lasting_cost = super().forward(flat), self.shape.split(flat), flat[:, -1:]

@@ -19,7 +19,7 @@ from typing import Any
 import numpy as np
 import torch
 from stable_baselines3 import DQN, PPO
-from stable_baselines3.common.callbacks import ConvertCallback
+from stable_baselines3.common.callbacks import BaseCallback, ConvertCallback
 from stable_baselines3.common.utils import LinearSchedule
 
 from pamscod_env import InputError, Scenario
@@ -29,6 +29,7 @@ from policies import Policy, make_policy
 from policies.learned.policy import TrainedPolicy
 from training.episode import run_episode
 from training.learning.algorithms import export, new_model
+from training.learning.averaging import Averaging
 from training.learning.checkpoints import MODEL, REPLAY, WEIGHTS, checkpoint_file, is_intact
 from training.learning.config import TrainingConfig
 from training.learning.envs import SignalVecEnv
@@ -39,7 +40,7 @@ from training.storage.own_files import REPORT_FILES, OwnFiles
 from training.storage.records import csv_text
 from training.versions import CODE, DECISIVE_IN_TRAINING, first_difference, package_versions
 
-_LATER_KEYS = TrainingConfig().model_dump(mode="json", include={"engine", "sensing", "pedestrians"})
+_LATER_KEYS = TrainingConfig().model_dump(mode="json", include={"engine", "sensing", "pedestrians", "towns"})
 """Their defaults are how a run was made before they existed."""
 _LAST_RATE = 0.05
 """The learning rate ends at this share of its start."""
@@ -190,9 +191,12 @@ class TrainingRun:
         else:
             length = min(config.checkpoint_steps, left)
             model.lr_schedule = LinearSchedule(self._rate(left), self._rate(left - length), 1)
+            callbacks: list[BaseCallback] = [ConvertCallback(on_step)]
             if isinstance(model, PPO):
                 model.ent_coef *= math.sqrt(self._rate(left - length // 2) / config.learning_rate)
-            model.learn(length, ConvertCallback(on_step))
+            if config.imitate and length == left:
+                callbacks.append(Averaging())
+            model.learn(length, callbacks)
             done += model.num_timesteps
         env.end_episodes()  # frees libsumo for the validation episodes
         self._save(model, number, done, started)

@@ -17,7 +17,7 @@ from training.learning.simulation import Simulation
 _NEMA_PHASES, _NEMA_REQUESTS, _NEMA_MOVEMENTS = 8, 8, 12
 """Room for the signals of any random corridor."""
 
-DELAY_NOW, _MEAN_DELAY, PER_VEHICLE, HINTS = range(4)
+DELAY_NOW, MEAN_DELAY, PER_VEHICLE, HINTS = range(4)
 """Columns after the features, from the simulator's truth. Only the critic reads them, and it is not kept. They are the
 delay of the last step and of the last minutes, relative to the typical; and what one vehicle's typical delay costs."""
 _TYPICAL_DELAY_S = 20.0
