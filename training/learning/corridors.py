@@ -67,6 +67,14 @@ def varied_drivers(rng: np.random.Generator) -> dict[str, float]:
     }
 
 
+def close_north_leg(approaches: dict[str, Any]) -> None:
+    """For a T junction: take the turns to the north, and their lanes, from the main street's approaches."""
+    for heading, turn in (("EB", "left"), ("WB", "right")):
+        approach = approaches[heading]
+        del approach[turn]
+        approach["lanes"] = [rest for lane in approach["lanes"] if (rest := lane.strip(turn[0].upper()))]
+
+
 def _narrow(rng: np.random.Generator, approach: dict[str, Any]) -> None:
     """Lighter traffic, and a left turn that may give way in the through lane."""
     for turn in approach.keys() & {"left", "through", "right"}:
@@ -89,11 +97,7 @@ def _junction(rng: np.random.Generator, main_lanes: int, through_vph: dict[str, 
         h: _approach(rng, h, main_lanes, vph * rng.uniform(0.9, 1.1), main_lefts) for h, vph in through_vph.items()
     }
     if is_tee:
-        for heading, turn in (("EB", "left"), ("WB", "right")):
-            del approaches[heading][turn]
-            approaches[heading]["lanes"] = [
-                rest for lane in approaches[heading]["lanes"] if (rest := lane.strip(turn[0].upper()))
-            ]
+        close_north_leg(approaches)
         turns = {turn: {"vph": rng.uniform(20, 280)} for turn in ("left", "right")}
         approaches["NB"] = {"lanes": str(rng.choice(["L R", "LR"])), "length_m": 200, **turns}
     else:

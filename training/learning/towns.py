@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from pamscod_env.scenario.corridor.schema import CorridorSpec
-from training.learning.corridors import varied_drivers
+from training.learning.corridors import close_north_leg, varied_drivers
 
 _LANES = {1: ("LTR", "LTR", "L TR"), 2: ("LT TR", "LT TR", "L T TR")}
 """To draw from, by the number of through lanes."""
@@ -53,10 +53,7 @@ def _junction(rng: np.random.Generator, main_lanes: int, main_vph: dict[str, flo
         stages += 1 + has_left_stage
     if is_tee:
         stages += 1
-        for heading, turn in (("EB", "left"), ("WB", "right")):
-            del approaches[heading][turn]
-            rests = (lane.strip(turn[0].upper()) for lane in approaches[heading]["lanes"])
-            approaches[heading]["lanes"] = [rest for rest in rests if rest]
+        close_north_leg(approaches)
         turns = {turn: {"vph": _log_uniform(rng, 15, 220), "phase": stages} for turn in ("left", "right")}
         approaches["NB"] = {"lanes": str(rng.choice(["L R", "LR"])), "length_m": 200, **turns}
     return {"approaches": approaches, "rings": [" | ".join(str(stage + 1) for stage in range(stages))]}
